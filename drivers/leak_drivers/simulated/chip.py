@@ -16,7 +16,7 @@ from leak_control.names import refuse_unknown
 from leak_drivers.simulated.coupled.pair import CoupledPair, pairs_in
 from leak_drivers.simulated.coupled.parts import Coupling, Line
 from leak_drivers.simulated.coupled.sampled import FluxSamples, program_of
-from leak_drivers.simulated.evolution import final_states
+from leak_drivers.simulated.evolution import Driven, final_states
 from leak_drivers.simulated.line import delivered
 from leak_drivers.simulated.qutrit import Qutrit
 from leak_drivers.simulated.random_gates import channels_in_sequences, is_gate_set
@@ -88,20 +88,20 @@ class SimulatedChip(VirtualInstrument, PairSimulation):
         """One qubit's density matrix at the readout of each sequence, after an ideal reset."""
         qutrit = self.qutrits[program.channels[channel].name]
         t1 = qutrit.t1_between(self.seconds, self.seconds)
-        return self._evolved(program, channel, qutrit.after_reset()[None], t1)[:, 0]
+        return final_states([self._driven(program, channel, qutrit.after_reset()[None], t1)])[0][:, 0]
 
     def play_program(self, program: Program, shots: int, reset_time: float = RESET_TIME) -> NDArray:
         """IQ in volts, shape (read qubits, sequences, shots)."""
         durations = np.array([schedule.duration for schedule in program.sequences]) / program.sample_rate
         timing = Timing(self.seconds, reset_time + durations + READOUT_TIME, shots)
         iq = self._pair_shots(program, timing)
-        for channel, line in enumerate(program.channels):
-            if line.kind == "flux" or line.name in iq:
-                continue
-            qutrit = self.qutrits[line.name]
-            t1 = qutrit.t1_between(timing.uploaded, timing.end)
-            states = self._evolved(program, channel, qutrit.starts(), t1)
-            iq[line.name] = qutrit.read_batch(states, durations, timing, t1, self.rng)
+        alone = {
+            line.name: k for k, line in enumerate(program.channels) if line.kind == "drive" and line.name not in iq
+        }
+        t1 = {qubit: self.qutrits[qubit].t1_between(timing.uploaded, timing.end) for qubit in alone}
+        driven = [self._driven(program, k, self.qutrits[qubit].starts(), t1[qubit]) for qubit, k in alone.items()]
+        for qubit, states in zip(alone, final_states(driven), strict=True):
+            iq[qubit] = self.qutrits[qubit].read_batch(states, durations, timing, t1[qubit], self.rng)
         self.seconds = timing.end
         return np.array([iq[qubit] for qubit in program.read_qubits])
 
@@ -179,11 +179,11 @@ class SimulatedChip(VirtualInstrument, PairSimulation):
         refuse_unknown("flux line", [own.name for own in program.channels if own.kind == "flux"], self.flux_lines)
         return CoupledPair(coupling, self.qutrits, self.flux_lines, program)
 
-    def _evolved(self, program: Program, channel: int, starts: NDArray, t1: float) -> NDArray:
+    def _driven(self, program: Program, channel: int, starts: NDArray, t1: float) -> Driven:
         line, rate = program.channels[channel], program.sample_rate
         qutrit = self.qutrits[line.name]
         solvers = qutrit.solvers(line.frequency, rate, self.seconds, t1)
-        return final_states(solvers, self._heard(program, channel), channel, starts, qutrit.response(rate))
+        return Driven(solvers, self._heard(program, channel), channel, starts, qutrit.response(rate))
 
     def _streamed(self, qutrit: Qutrit, carrier: float, runs: Iterable[NDArray], rate: float, t1: float) -> NDArray:
         """The channel of each run of samples that enters the line. Parity is drawn afresh for each shot: a mean."""

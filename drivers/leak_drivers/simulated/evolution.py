@@ -1,7 +1,7 @@
-"""The state of one qutrit after each sequence of a program."""
+"""The states of uncoupled qutrits after each sequence of a program."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 
@@ -9,65 +9,101 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leak_control import Program
-from leak_drivers.simulated.chains import distinct, evolve
+from leak_drivers.simulated.chains import Chains, distinct, evolve
 from leak_drivers.simulated.lindblad import Propagators
 from leak_drivers.simulated.tails import Stretches, stretches
 
 _PULSES_AT_ONCE = 1_000_000  # enough sequences to share each step, while memory stays flat
 
 
-def final_states(
-    solvers: Sequence[Propagators], program: Program, channel: int, starts: NDArray, response: NDArray | None
-) -> NDArray:
-    """Density matrices at readout, [sequence, start], from the diagonal matrices `starts`; the mean over `solvers`.
+@dataclass(frozen=True, eq=False)
+class Driven:
+    """A qutrit that receives one channel of a program, from each of the diagonal matrices `starts`.
 
-    `response` is the drive line's, if it has memory.
+    Its state is the mean over `solvers`. `response` is the drive line's, if it has memory.
     """
-    sizes = np.cumsum([len(schedule.tracks[channel]) for schedule in program.sequences])
+
+    solvers: Sequence[Propagators]
+    program: Program
+    channel: int
+    starts: NDArray
+    response: NDArray | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Channels:
+    """Each sequence as a chain of the channels in `table` (see `Chains`), and then its own one of `endings`."""
+
+    table: NDArray
+    tokens: NDArray
+    counts: NDArray
+    endings: NDArray
+
+
+def final_states(qutrits: Sequence[Driven]) -> list[NDArray]:
+    """For each qutrit, its density matrices at readout: [sequence, start]. All have as many sequences."""
+    if not qutrits:
+        return []
+    pulses = [[len(schedule.tracks[own.channel]) for schedule in own.program.sequences] for own in qutrits]
+    sizes = np.cumsum(np.sum(pulses, axis=0))
     cuts = [0, *(np.flatnonzero(np.diff(sizes // _PULSES_AT_ONCE)) + 1), len(sizes)]
-    columns, parts = starts.reshape(len(starts), -1).T, []
-    for group in (program.select(program.sequences[a:b]) for a, b in pairwise(cuts)):
-        if response is None:
-            states = [_without_memory(solver, group, channel, columns) for solver in solvers]
-        else:
-            cut = stretches(group, channel, response)
-            states = [_with_memory(solver, cut, columns) for solver in solvers]
-        parts.append(np.mean(states, axis=0))
-    return np.concatenate(parts).transpose(0, 2, 1).reshape(-1, *starts.shape)
+    parts = [_final_states(qutrits, slice(*ends)) for ends in pairwise(cuts)]
+    return [np.concatenate(own) for own in zip(*parts, strict=True)]
 
 
-def _with_memory(propagators: Propagators, cut: Stretches, starts: NDArray) -> NDArray:
-    states = _chained(cut.channels(propagators), cut.tokens, cut.counts, starts)
-    return propagators.frames(cut.frames)[:, :, None] * states
+def _final_states(qutrits: Sequence[Driven], sequences: slice) -> list[NDArray]:
+    channels = [_channels(qutrit, sequences) for qutrit in qutrits]
+    chains = [
+        _in_real_numbers(own, qutrit.starts) for qutrit, each in zip(qutrits, channels, strict=True) for own in each
+    ]
+    evolved, found = iter(evolve(chains)), []
+    for qutrit, each in zip(qutrits, channels, strict=True):
+        back = _hermitian_basis(len(qutrit.starts[0])).conj().T
+        states = np.mean([own.endings @ (back @ next(evolved)) for own in each], axis=0)
+        found.append(states.transpose(0, 2, 1).reshape(-1, *qutrit.starts.shape))
+    return found
 
 
-def _without_memory(propagators: Propagators, program: Program, channel: int, starts: NDArray) -> NDArray:
+def _channels(qutrit: Driven, sequences: slice) -> list[_Channels]:
+    """For each of its solvers."""
+    program = qutrit.program.select(qutrit.program.sequences[sequences])
+    if qutrit.response is None:
+        return [_without_memory(solver, program, qutrit.channel) for solver in qutrit.solvers]
+    cut = stretches(program, qutrit.channel, qutrit.response)
+    return [_with_memory(solver, cut) for solver in qutrit.solvers]
+
+
+def _with_memory(propagators: Propagators, cut: Stretches) -> _Channels:
+    endings = propagators.frames(cut.frames)[:, :, None] * np.eye(propagators.levels**2)
+    return _Channels(cut.channels(propagators), cut.tokens, cut.counts, endings)
+
+
+def _without_memory(propagators: Propagators, program: Program, channel: int) -> _Channels:
     tracks = [schedule.tracks[channel] for schedule in program.sequences]
     counts = np.array([len(track) for track in tracks])
     played = counts > 0
     first = (np.cumsum(counts) - counts)[played]
     waveform = np.concatenate([track.waveform for track in tracks])
     begins = np.concatenate([track.start for track in tracks])
-    ends = begins + np.array([len(w) for w in program.waveforms], dtype=np.int64)[waveform]
+    ends = begins + program.lengths[waveform]
     gaps = begins.copy()
     gaps[1:] -= ends[:-1]
     gaps[first] = begins[first]
     tails = np.array([schedule.duration for schedule in program.sequences])
     tails[played] -= ends[first + counts[played] - 1]
-    states = np.tile(starts.astype(complex), (len(tracks), 1, 1))
-    if played.any():
-        phases = np.concatenate([track.phase for track in tracks])
-        channels, tokens = _tokens(propagators, program.waveforms, waveform, phases, gaps)
-        states = _chained(channels, tokens, counts, starts)
-    waiting = tails > 0
-    states[waiting] = propagators.idles(tails[waiting]) @ states[waiting]
-    return states
+    endings = np.tile(np.eye(propagators.levels**2, dtype=complex), (len(tracks), 1, 1))
+    endings[tails > 0] = propagators.idles(tails[tails > 0])
+    if not played.any():
+        return _Channels(endings[:0], waveform, counts, endings)
+    phases = np.concatenate([track.phase for track in tracks])
+    return _Channels(*_tokens(propagators, program.waveforms, waveform, phases, gaps), counts, endings)
 
 
-def _chained(channels: NDArray, tokens: NDArray, counts: NDArray, starts: NDArray) -> NDArray:
-    basis = _hermitian_basis(math.isqrt(len(starts)))  # real arithmetic is four times cheaper
-    real = np.ascontiguousarray((basis @ channels @ basis.conj().T).real)
-    return basis.conj().T @ evolve(real, tokens, counts, (basis @ starts).real)
+def _in_real_numbers(channels: _Channels, starts: NDArray) -> Chains:
+    """Real arithmetic is four times cheaper."""
+    basis = _hermitian_basis(len(starts[0]))
+    real = np.ascontiguousarray((basis @ channels.table @ basis.conj().T).real)
+    return Chains(real, channels.tokens, channels.counts, (basis @ starts.reshape(len(starts), -1).T).real)
 
 
 def _tokens(

@@ -17,7 +17,7 @@ from leak_control.protocols.channels import gate_noise, superoperator
 from leak_control.protocols.registry import standard_gates
 from leak_control.pulses.settings import Spec
 from leak_control.sizes import MAX_LENGTH, whole_number
-from leak_drivers.simulated.chains import evolve
+from leak_drivers.simulated.chains import Chains, evolve
 from leak_drivers.simulated.paper import paper_loss, paper_shelving
 
 _MODELS: dict[str, Callable[[], Any]] = {"paper_loss": paper_loss, "paper_shelving": paper_shelving}
@@ -79,7 +79,8 @@ class SimulatedGates(VirtualInstrument, Device, GateSimulation):
         levels, channels, counts = sum(self.dimensions), self.exact_channels(gates), []
         for own in sequences.values():
             lengths = np.array([len(sequence) for sequence in own])
-            states = evolve(channels, np.concatenate(own).astype(np.int64), lengths, np.eye(levels**2)[0])
+            chains = Chains(channels, np.concatenate(own).astype(np.int64), lengths, np.eye(levels**2)[:, :1])
+            states = evolve([chains])[0][..., 0]
             inside = np.maximum(states[:, :: levels + 1].real[:, : self.dimensions[0]], 0)
             counts.append(self._read(np.column_stack([inside, np.maximum(1 - inside.sum(axis=1), 0)]), shots))
         self.seconds += sum(self.sequence_seconds(gates, length, shots) for length in lengths)

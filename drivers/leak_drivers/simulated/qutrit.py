@@ -26,7 +26,7 @@ from leak_drivers.simulated.wander import wander
 _MINUTE = 60.0
 _T1_SAMPLES = 32  # times in a batch at which a wandering T1 is looked up; a batch is rarely one correlation time
 
-_propagators = lru_cache(maxsize=32)(Propagators)
+_propagators = lru_cache(maxsize=256)(Propagators)  # both parities of every qutrit on a large chip
 
 
 class Qutrit(InstrumentModule):

@@ -41,7 +41,7 @@ class Draws:
 
     def levels(self, chances: NDArray) -> NDArray:
         """The level of each shot, where shots are independent and each row has its own `chances`."""
-        return (self.uniform[:, :, None] > np.cumsum(chances, axis=1)[:, None, :-1]).sum(axis=2)
+        return (self.uniform > np.cumsum(chances, axis=1).T[:-1, :, None]).sum(axis=0)
 
 
 class Readout:

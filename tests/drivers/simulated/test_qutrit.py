@@ -1,3 +1,5 @@
+from functools import reduce
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,7 +14,7 @@ from leak_control.pulses import compiler, shapes
 from leak_control.pulses.settings import Settings
 from leak_control.readout import training
 from leak_drivers.simulated import SimulatedController
-from leak_drivers.simulated.chains import evolve
+from leak_drivers.simulated.chains import Chains, evolve
 
 
 def program_of(trains, rate=2e9):
@@ -96,4 +98,20 @@ def test_chains_equal_plain_products(counts, kinds):
         expected.append(np.ones(3))
         for token in chain:
             expected[-1] = matrices[token] @ expected[-1]
-    assert evolve(matrices, tokens, np.array(counts), np.ones(3)) == pytest.approx(np.array(expected))
+    assert (
+        pytest.approx(np.array(expected))
+        == evolve([Chains(matrices, tokens, np.array(counts), np.ones((3, 1)))])[0][..., 0]
+    )
+
+
+def test_qutrits_that_step_together_end_as_each_would_alone():
+    rng = np.random.default_rng(0)
+    groups, expected = [], []
+    for size, kinds, counts in [(3, 2, [700, 0, 5]), (4, 9, [1, 300]), (3, 4, [64, 65]), (3, 1, [0])]:
+        matrices = np.linalg.qr(rng.standard_normal((kinds, size, size)))[0]
+        tokens, start = rng.integers(kinds, size=sum(counts)), rng.standard_normal((size, 2))
+        groups.append(Chains(matrices, tokens, np.array(counts), start))
+        chains = np.split(tokens, np.cumsum(counts)[:-1])
+        expected.append([reduce(lambda state, matrix: matrix @ state, matrices[chain], start) for chain in chains])
+    for found, own in zip(evolve(groups), expected, strict=True):
+        assert found == pytest.approx(np.array(own))
