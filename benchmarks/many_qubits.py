@@ -23,17 +23,21 @@ PULSE = {"amplitude": 0.2545, "detuning": 5.38e6, "pi_amplitude": 0.1001, "pi12_
 
 
 class WaitingController(lc.Controller):
-    """Its shots come from a pool that was drawn beforehand, and depend only on how a sequence was prepared."""
+    """Its shots come from a pool that was drawn beforehand, and depend only on how a sequence was prepared.
 
-    def __init__(self, name: str, qubits: Sequence[str]) -> None:
+    |3> reads as `three_reads_as`. If that is not |2>, a run plays seeded sequences too.
+    """
+
+    def __init__(self, name: str, qubits: Sequence[str], three_reads_as: int = 2) -> None:
         super().__init__(name, lc.Limits(sample_rate=2e9, channels=tuple(qubits)))
         self.noise = np.random.default_rng(0).standard_normal((len(qubits), 20_000, 2)).view(complex)[..., 0]
+        self.reads_as = (0, 1, 2, three_reads_as)
         self.busy: list[tuple[float, float]] = []
 
     def acquire(self, prepared: lc.Program, shots: int) -> np.ndarray:
         began = time.perf_counter()
-        slow = prepared.lengths > X90_SAMPLES  # π01, π12 and π23; |3> reads as |2>
-        states = [min(int(slow[own.tracks[0].waveform[:3]].sum()), 2) for own in prepared.sequences]
+        slow = prepared.lengths > X90_SAMPLES  # π01, π12 and π23
+        states = [self.reads_as[slow[own.tracks[0].waveform[:3]].sum()] for own in prepared.sequences]
         iq = self.noise[:, : len(states) * shots].reshape(-1, len(states), shots) + 5 * 1j ** np.array(states)[:, None]
         seconds = sum(self.limits.seconds(s.duration / 2e9, shots) for s in prepared.sequences)
         time.sleep(max(began + seconds - time.perf_counter(), 0))
@@ -53,15 +57,18 @@ def chip_of(qubits: Sequence[str], controller: lc.Controller | None = None) -> S
     return station
 
 
-def row(count: int) -> list[object]:
+def row(count: int, three_reads_as: int) -> list[object]:
     names = [f"q{k}" for k in range(count)]
-    controller = WaitingController(f"c{uuid4().hex}", names)
+    controller = WaitingController(f"c{uuid4().hex}", names, three_reads_as)
     with tempfile.TemporaryDirectory() as folder:
         size = lc.run(chip_of(names, controller), out=folder, seed=0).database.stat().st_size
     busy, span = sum(end - began for began, end in controller.busy), controller.busy[-1][1] - controller.busy[0][0]
-    return [count, f"{size / 1e6:.2f}", f"{busy:.1f}", f"{span / busy - 1:.1%}"]
+    return [count, f"\\|{three_reads_as}>", f"{size / 1e6:.2f}", f"{busy:.1f}", f"{span / busy - 1:.1%}"]
 
 
 if __name__ == "__main__":
     counts = [int(word) for word in sys.argv[1:]] or [5, 20, 50]
-    table(["Qubits", "Database (MB)", "Instrument s", "Waiting, from the first batch to the last"], map(row, counts))
+    table(
+        ["Qubits", "\\|3> reads as", "Database (MB)", "Instrument s", "Waiting, from the first batch to the last"],
+        (row(*case) for case in [*((count, 2) for count in counts), (counts[-1], 0)]),
+    )

@@ -21,6 +21,7 @@ from leak_control.instruments.rig import open_rig, player_of
 from leak_control.protocols.clifford import CLIFFORD, QUTRIT_CLIFFORDS
 from leak_control.runner.benchmark import Benchmark, rounds
 from leak_control.runner.counting import Counter
+from many_qubits import PULSE
 from synthetic import Experiment
 
 BIG = ["--lengths", "1,100,300,1000,3000,10000", "--sequences", "200", "--shots", "500"]
@@ -127,7 +128,18 @@ def command(*arguments: str) -> tuple[float, float, float]:
         began = time.perf_counter()
         call = [sys.executable, "-c", PEAK, *arguments, "--json", "--out", str(Path(folder, "run"))]
         result, *peak = subprocess.run(call, capture_output=True, text=True, check=True).stdout.splitlines()
-        return time.perf_counter() - began, json.loads(result)["instrument_seconds"], float(peak[0]) if peak else np.nan
+        wall, answer = time.perf_counter() - began, json.loads(result)
+    first = answer[0] if isinstance(answer, list) else answer
+    return wall, first["instrument_seconds"], float(peak[0]) if peak else np.nan
+
+
+def _chip_file(folder: Path, count: int) -> str:
+    """A station file with that many copies of the reference device."""
+    names, path = [f"q{k}" for k in range(count)], folder / "chip.station.yaml"
+    simulator = {"type": "leak_drivers.simulated.SimulatedController", "init": {"qutrits": dict.fromkeys(names)}}
+    qubit = {"type": "leak_control.Qubit", "init": PULSE | {"t1": 35e-6, "thermal_population": 0.01}}
+    path.write_text(json.dumps({"instruments": {"simulator": simulator} | dict.fromkeys(names, qubit)}), "utf-8")
+    return str(path)
 
 
 def commands() -> Any:
@@ -142,6 +154,10 @@ def commands() -> Any:
     for option in ("--sequences", "--shots"):
         wall, _, peak = command("run", option, "1000")
         yield f"ten times the {option[2:]}", f"{wall / usual[0]:.1f} times as long", f"peak {peak:.0f} MB"
+    with tempfile.TemporaryDirectory() as folder:
+        wall, instrument, peak = min(command("run", "--station", _chip_file(Path(folder), 50)) for _ in range(3))
+    share = f"{wall / instrument:.0%} of its {instrument:.0f} s; peak {peak:.0f} MB"
+    yield "default run of 50 qubits, start-up and report included", f"{wall:.1f} s", share
     helping = best_of(
         5, lambda: subprocess.run([sys.executable, "-m", "leak_control", "--help"], capture_output=True, check=True)
     )

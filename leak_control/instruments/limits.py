@@ -67,7 +67,7 @@ class Limits:
                 )
         for schedule in program.sequences:
             for track in schedule.tracks:
-                if (np.append(track.start, schedule.duration) < np.append(0, program.ends(track))).any():
+                if _overlaps(track.start, program.ends(track), schedule.duration):
                     raise LimitError("pulses overlap each other or the readout")
                 if self.grid > 1 and (schedule.duration % self.grid or (track.start % self.grid).any()):
                     raise LimitError(f"a pulse or readout starts off the controller's grid of {self._time(self.grid)}")
@@ -157,6 +157,12 @@ class Limits:
 
     def _time(self, samples: int) -> str:
         return format_quantity(samples / self.sample_rate, "s")
+
+
+def _overlaps(starts: NDArray, ends: NDArray, duration: int) -> bool:
+    if not len(starts):
+        return duration < 0
+    return bool(starts[0] < 0 or ends[-1] > duration or np.count_nonzero(starts[1:] < ends[:-1]))
 
 
 def played_rows(program: Program, channel: int) -> NDArray:

@@ -74,8 +74,11 @@ def underlying(parameter: ParameterBase) -> ParameterBase:
 
 def raw_value(parameter: ParameterBase) -> Any:
     """What code that plays or simulates must read: a NumberParameter's raw value, and any other's value."""
-    value = parameter.get()
-    return parameter.cache.raw_value if isinstance(parameter, NumberParameter) else value
+    if not isinstance(parameter, NumberParameter):
+        return parameter.get()
+    if parameter.asks_instrument:  # one that only holds its number is read far faster from its cache
+        parameter.get()
+    return parameter.cache.raw_value
 
 
 def rescale(parameter: ParameterBase, scaling: Scaling) -> None:
@@ -144,6 +147,7 @@ class NumberParameter(_Scaled):
 
     def __init__(self, name: str, *, vals: Validator[Any], **options: Any) -> None:
         self._limits = _Limits(self, vals, Scaling())
+        self.asks_instrument = options.get("get_cmd") is not None
         options.setdefault("set_cmd", None)
         super().__init__(name, vals=self._limits, **options)
 

@@ -30,6 +30,8 @@ def index_of(unitaries: NDArray) -> NDArray:
 
 
 PRODUCT = index_of(UNITARIES[:, None] @ UNITARIES[None, :]).astype(np.uint8)  # [later, earlier]
+# The same, at position 256·later + earlier. That is how two neighbouring bytes read as one number.
+_OF_NEIGHBOURS = np.pad(PRODUCT, ((0, 0), (0, 256 - len(PRODUCT)))).ravel()
 INVERSE = index_of(UNITARIES.conj().transpose(0, 2, 1))
 
 _Y90 = _z(1) @ X90 @ _z(3)
@@ -63,7 +65,7 @@ def compose(gates: NDArray) -> int:
     padded = np.zeros(1 << len(gates).bit_length(), dtype=np.uint8)  # position 0 is the identity
     padded[: len(gates)] = gates
     while len(padded) > 1:
-        padded = PRODUCT[padded[1::2], padded[::2]]
+        padded = _OF_NEIGHBOURS.take(padded.view("<u2"))
     return int(padded[0])
 
 

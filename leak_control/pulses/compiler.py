@@ -39,9 +39,9 @@ def framed_train(
 
     A Z is a frame change in quarter turns: it takes no time, and turns the phase of all later pulses.
     """
-    frames = np.repeat(np.cumsum(before + after) - after, pulses)
-    start = np.arange(len(frames)) * (len(x90) + gap)
+    frames = ((before + after).cumsum() - after).repeat(pulses)
     duration = len(frames) * (len(x90) + gap)
+    start = np.arange(0, duration, len(x90) + gap)
     if idles is not None:
         start += np.repeat(np.cumsum(idles) - idles, pulses)
         duration += int(idles.sum())

@@ -19,6 +19,8 @@ class Checkpoints(Observer):
     def __init__(self, journal: Journal, folder: Path) -> None:
         self._journal, self._folder, self._due = journal, folder, 0.0
         self._worker = ThreadPoolExecutor(max_workers=1)
+        # xarray takes a second to load. The first batch, a readout calibration, is long enough to hide that.
+        self._worker.submit(build_dataset, journal.so_far())
 
     def batch_stored(self, batch: Measured, replayed: bool) -> None:
         if isinstance(batch, CountsBatch) and not replayed and time.monotonic() >= self._due:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import sys
 from contextlib import ExitStack, closing, suppress
@@ -103,6 +104,9 @@ def _measure(
     keeper, finished = DatabaseKeeper(database, journal), False
     try:
         with ExitStack() as stack:
+            # A full garbage collection holds every thread for tenths of a second, most of it spent on imported modules.
+            gc.freeze()
+            stack.callback(gc.unfreeze)
             estimate = stack.enter_context(closing(RunningEstimate(progress, live)))
             checkpoints = stack.enter_context(closing(Checkpoints(journal, folder)))
             session = new_session(rig, journal)

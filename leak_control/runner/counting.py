@@ -3,9 +3,9 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,51 +17,18 @@ from leak_control.fitting.forms import AUTO
 from leak_control.fitting.rates import Rates
 from leak_control.fitting.seeded import Seeded
 from leak_control.flags import Flag
-from leak_control.instruments.player import Playlist
 from leak_control.runner.acquisition import Acquisition, LostBatchError
 from leak_control.runner.benchmark import Benchmark, Plan
-from leak_control.runner.higher_levels import HigherLevels
+from leak_control.runner.higher_levels import HigherLevels, SeededBatch
 from leak_control.runner.notes import Notes
 from leak_control.runner.observer import Observer
+from leak_control.runner.pipeline import Pipeline, Ready
 from leak_control.runner.readout import ReadoutKeeper
 from leak_control.store.batches import CountsBatch, CountsReply, CountsRequest
 from leak_control.store.records import SeededCurve, SeededShares
 
 _TIME_MARGIN = 1.02  # a batch's random sequences may have a few more pulses than its estimate allows for
 _HARDLY_LEAKED = 32  # gates; even a leaky pulse has put under a percent above |2> by then
-
-
-@dataclass(frozen=True, eq=False)
-class _Ready:
-    playlist: Playlist
-    targets: list[list[int]]
-
-
-class _Pipeline:
-    """Makes each turn's playlist in a thread, ahead of its use."""
-
-    def __init__(self, turns: Sequence[tuple[Benchmark, Plan]], seed: int, shots: int) -> None:
-        self._turns, self._seed, self._shots = turns, seed, shots
-        self._worker = ThreadPoolExecutor(max_workers=1)
-        self._started: dict[int, Future[_Ready]] = {}
-
-    def ready(self, turn: int) -> _Ready:
-        """That turn's playlist. The back end hears of the next, and work begins on the one after it."""
-        self._started.pop(turn - 1, None)
-        upcoming = range(turn, min(turn + 3, len(self._turns)))
-        for k in upcoming:
-            if k not in self._started:
-                self._started[k] = self._worker.submit(self._make, *self._turns[k])
-        if turn + 1 in upcoming:
-            self._started[turn + 1].result().playlist.announce()
-        return self._started[turn].result()
-
-    def close(self) -> None:
-        self._worker.shutdown(cancel_futures=True)
-
-    def _make(self, benchmark: Benchmark, part: Plan) -> _Ready:
-        drawn = benchmark.draw(self._seed, part)
-        return _Ready(benchmark.player.playlist(benchmark.gates, drawn.sequences, self._shots), drawn.targets)
 
 
 class Counter:
@@ -89,17 +56,19 @@ class Counter:
         for benchmark in benchmarks:
             self._notes.write(benchmark.record())
         turns = [(benchmark, part) for part in benchmarks[0].batches(plan, shots) for benchmark in benchmarks]
-        with closing(_Pipeline(turns, self._seed, shots)) as pipeline:
+        with closing(Pipeline(turns, self._seed, shots)) as pipeline:
             for turn, (benchmark, part) in enumerate(turns):
                 estimate = benchmark.seconds(part, shots)
                 self._readout.keep_fresh(until - _TIME_MARGIN * estimate - self.latency)
                 began = self._acquisition.seconds
                 if began + _TIME_MARGIN * estimate + self.latency > until:
                     break
+                self._seconds[benchmark.stage, benchmark.index] += estimate
+                seeded = self._seeded_to_follow(benchmark, part, pipeline)
                 self._count(benchmark, part, shots, partial(pipeline.ready, turn))
                 self.latency = max(self._acquisition.seconds - began - estimate, 0.0)
-                self._seconds[benchmark.stage, benchmark.index] += estimate
-                self._keep_seeded_level(benchmark, until)
+                if seeded:
+                    self._measure_seeded(seeded.result(), until)
         for benchmark in benchmarks:
             for observer in self._observers:
                 observer.benchmark_paused(benchmark)
@@ -137,23 +106,24 @@ class Counter:
             raise FitError("readout jumped while this was measured, and fewer than two lengths are left")
         return benchmark.protocol.fit(counts, form)
 
-    def _keep_seeded_level(self, benchmark: Benchmark, until: float) -> None:
+    def _seeded_to_follow(self, benchmark: Benchmark, part: Plan, pipeline: Pipeline) -> Future[SeededBatch] | None:
         """Seeded sequences are spread through the benchmark, so that both see the same T1."""
-        key, higher = (benchmark.stage, benchmark.index), self._higher_levels
-        if higher.wanted_seconds(benchmark, self._seconds[key]) > 0:
-            longest = max(max(batch.lengths) for batch in self._batches[key]) if self._batches[key] else 0
-            if (
-                self._acquisition.seconds + _TIME_MARGIN * higher.batch_seconds(benchmark, longest) + self.latency
-                < until
-            ):
-                higher.measure(benchmark, longest)
+        key = (benchmark.stage, benchmark.index)
+        if self._higher_levels.wanted_seconds(benchmark, self._seconds[key]) <= 0:
+            return None
+        longest = max([length for length, _ in part] + [max(batch.lengths) for batch in self._batches[key]])
+        return pipeline.also(partial(self._higher_levels.next_batch, benchmark, int(longest)))
+
+    def _measure_seeded(self, batch: SeededBatch, until: float) -> None:
+        if self._acquisition.seconds + _TIME_MARGIN * batch.seconds + self.latency < until:
+            self._higher_levels.measure(batch)
 
     def _to_watch(self, part: Plan) -> dict[str, NDArray]:
         """Where higher levels have clouds of their own, only sequences too short to reach them tell anything."""
         short = np.array([length <= _HARDLY_LEAKED for length, _ in part])
         return {q: short | (q not in self._higher_levels.unseen) for q in self._readout.watch.turn()}
 
-    def _count(self, benchmark: Benchmark, part: Plan, shots: int, make_ready: Callable[[], _Ready]) -> None:
+    def _count(self, benchmark: Benchmark, part: Plan, shots: int, make_ready: Callable[[], Ready]) -> None:
         watch, target_of = self._readout.watch, benchmark.player.target_of
 
         def measure() -> tuple[CountsReply, NDArray | None]:

@@ -14,6 +14,7 @@ from leak_control.instruments.limits import Limits
 from leak_control.instruments.player import Player
 from leak_control.pulses import compiler, shapes
 from leak_control.pulses.compiler import Train
+from leak_control.pulses.program import Program
 from leak_control.pulses.settings import Settings
 from leak_control.randomness import stream
 from leak_control.runner.benchmark import Benchmark
@@ -37,6 +38,21 @@ _SEEDED_REPEATS = 4  # of each length in a batch: the fewest that show a spread
 _SHORT_LENGTHS = (2, 8, 32)  # the fast fall may be over by then; longer ones double
 _SHARE_IF_UNSEEN = 0.25  # of a benchmark's time: the unseen share then adds about as much variance as it saves
 _SHARE_FOR_SEEPAGE = 0.08
+
+
+@dataclass(frozen=True, eq=False)
+class SeededBatch:
+    """One seeded sequence for each of `lengths`, on every qubit."""
+
+    benchmark: Benchmark
+    lengths: list[int]
+    program: Program
+
+    @property
+    def seconds(self) -> float:
+        """Estimated instrument time."""
+        player, gates = self.benchmark.player, self.benchmark.gates
+        return len(self.lengths) * player.probe_seconds(gates, float(np.mean(self.lengths)), _SEEDED_SHOTS)
 
 
 @dataclass
@@ -87,28 +103,33 @@ class HigherLevels:
         progress = self._progress[benchmark.stage, benchmark.index]
         return share * counted - progress.seconds
 
-    def batch_seconds(self, benchmark: Benchmark, longest: int) -> float:
-        """Estimated instrument time of `measure`."""
-        lengths = _lengths(longest)
-        return len(lengths) * benchmark.player.probe_seconds(benchmark.gates, float(np.mean(lengths)), _SEEDED_SHOTS)
+    def next_batch(self, benchmark: Benchmark, longest: int) -> SeededBatch:
+        """Out to the benchmark's `longest` length. It touches no instrument, so it may be made in a thread."""
+        number = self._progress[benchmark.stage, benchmark.index].batches
+        return self._drawn(benchmark, _lengths(longest), (benchmark.stage, benchmark.index, "seeded", number))
 
-    def measure(self, benchmark: Benchmark, longest: int) -> None:
-        """One batch of seeded sequences, out to the benchmark's `longest` length."""
+    def measure(self, batch: SeededBatch) -> None:
+        """Play it, and store the benchmark's seeded curves so far."""
         if self._prober.was_skipped("seeded"):
             return
-        progress, lengths = self._progress[benchmark.stage, benchmark.index], _lengths(longest)
-        name = (benchmark.stage, benchmark.index, "seeded", progress.batches)
-        for qubit, (share, variance) in self.shares(benchmark, lengths, name).items():
-            progress.rows[qubit].append(np.array([lengths, share, variance]))
+        stage, index = batch.benchmark.stage, batch.benchmark.index
+        progress = self._progress[stage, index]
+        for qubit, (share, variance) in self._played(batch).items():
+            progress.rows[qubit].append(np.array([batch.lengths, share, variance]))
         progress.batches += 1
-        progress.seconds += self.batch_seconds(benchmark, longest)
+        progress.seconds += batch.seconds
         curves = {qubit: SeededShares.of(Seeded.of(*np.hstack(rows))) for qubit, rows in progress.rows.items()}
-        self._notes.write(
-            SeededCurve(stage=benchmark.stage, index=benchmark.index, part=progress.batches, curves=curves)
-        )
+        self._notes.write(SeededCurve(stage=stage, index=index, part=progress.batches, curves=curves))
 
     def shares(self, benchmark: Benchmark, lengths: list[int], name: object) -> dict[str, tuple[NDArray, NDArray]]:
         """Play one seeded sequence for each of `lengths`. Return each one's leaked share and its shot variance."""
+        return self._played(self._drawn(benchmark, lengths, name))
+
+    def seeded(self, benchmark: Benchmark, qubit: str) -> Seeded | None:
+        rows = self._progress[benchmark.stage, benchmark.index].rows.get(qubit)
+        return Seeded.of(*np.hstack(rows)) if rows else None
+
+    def _drawn(self, benchmark: Benchmark, lengths: list[int], name: object) -> SeededBatch:
         player, protocol = benchmark.player.pulsed("seeded sequences"), benchmark.protocol
         settings, rate, trains = player.settings(), player.limits.sample_rate, {}
         for qubit, own in settings.items():
@@ -118,15 +139,16 @@ class HigherLevels:
             ]
             x90, timing = player.x90(own), player.timing(own)
             trains[qubit] = [compiler.joined(start, protocol.train(gates, x90, timing)) for gates in drawn]
-        counts = self._prober.counts(player, "seeded", compiler.assemble(trains, settings, rate), _SEEDED_SHOTS)
-        readable = [
-            (qubit, own) for qubit, own in zip(settings, counts, strict=True) if self._readout.of(qubit).tells_leakage
-        ]
-        return {qubit: leaked_shares(own, self._readout.of(qubit)) for qubit, own in readable}
+        return SeededBatch(benchmark, lengths, compiler.assemble(trains, settings, rate))
 
-    def seeded(self, benchmark: Benchmark, qubit: str) -> Seeded | None:
-        rows = self._progress[benchmark.stage, benchmark.index].rows.get(qubit)
-        return Seeded.of(*np.hstack(rows)) if rows else None
+    def _played(self, batch: SeededBatch) -> dict[str, tuple[NDArray, NDArray]]:
+        counts = self._prober.counts(batch.benchmark.player, "seeded", batch.program, _SEEDED_SHOTS)
+        readouts = {qubit: self._readout.of(qubit) for qubit in batch.program.read_qubits}
+        return {
+            qubit: leaked_shares(own, readout)
+            for (qubit, readout), own in zip(readouts.items(), counts, strict=True)
+            if readout.tells_leakage
+        }
 
 
 def check_seconds(benchmark: Benchmark) -> float:

@@ -4,6 +4,7 @@ Each stage's counts are one run, and each grid of results another. One row holds
 own Measurement would give each value a row as wide as the table, which grows as the square of their number.
 """
 
+import json
 import re
 import sqlite3
 from collections import Counter
@@ -14,7 +15,9 @@ from operator import attrgetter
 import numpy as np
 from numpy.typing import ArrayLike
 from qcodes.dataset import AtomicConnection, InterDependencies_, load_by_id, load_or_create_experiment, new_data_set
+from qcodes.dataset.sqlite.connection import atomic
 from qcodes.parameters import ManualParameter, ParamSpecBase
+from qcodes.utils import NumpyJSONEncoder
 
 from leak_control.store.batches import CountsBatch
 from leak_control.store.databases import ABOUT, COMPLETE, SUPERSEDED
@@ -157,11 +160,15 @@ class _Run:
             spec.name: ManualParameter(spec.name, label=spec.label, unit=spec.unit).snapshot()
             for spec in (*setpoints, *measured)
         }
-        self._dataset.prepare(
-            snapshot={"station": snapshot, "parameters": described},  # as a Measurement's is laid out
-            interdeps=InterDependencies_(dependencies=dict.fromkeys(measured, setpoints)),
+        self._dataset.set_interdependencies(
+            InterDependencies_(dependencies=dict.fromkeys(measured, setpoints)),
             shapes={spec.name: shape for spec in measured} if shape else None,
         )
+        # QCoDeS's `prepare` stores the snapshot first, and then commits its row again for each column that it adds.
+        with atomic(self._dataset.conn):
+            self._dataset.mark_started()
+            laid_out = {"station": snapshot, "parameters": described}  # as a Measurement's is
+            self._dataset.add_snapshot(json.dumps(laid_out, cls=NumpyJSONEncoder))
 
     def add(self, columns: Sequence[ArrayLike]) -> None:
         rows = zip(*(np.asarray(column).tolist() for column in columns), strict=True)
