@@ -5,7 +5,9 @@ import leak_control as lc
 from checks import agrees, flag_names, own_station
 from devices import Transmon, exact
 from harness import in_memory
+from leak_control.experiments.optimize.design import design
 from leak_control.instruments.simulation import PulseSimulation
+from leak_control.pulses.settings import Settings
 from leak_control.runner.counting import Counter
 from leak_drivers.simulated import SimulatedChip
 
@@ -154,3 +156,11 @@ def test_amplification_of_a_slow_pulse_gives_only_a_bound():
     settings = {"duration": 40e-9, "amplitude": 0.05, "detuning": 0}
     result, _ = in_memory("amplify", "simulated_qutrit", 10, repeats=20, shots=500, settings=settings)
     assert result.leakage.low == 0 < result.leakage.high < 3e-4
+
+
+def test_a_pulse_of_six_samples_gets_a_harmonic_at_half_the_sample_rate():
+    """With two harmonics it leaks 6.2e-3 on the four-level simulator, and with three 2.4e-3."""
+    settings = Settings(anharmonicity=-150e6, duration=6e-9, amplitude=1 / 3, pi_amplitude=0.1)
+    found = design(settings, lc.Limits(sample_rate=1e9, channels=("q0",)), 15e-6, np.random.default_rng(0))
+    assert found.harmonics == 3
+    assert found.cost < 3e-3

@@ -16,8 +16,9 @@ from leak_control.pulses.settings import I_HARMONICS, Q_HARMONICS, Settings
 from leak_control.pulses.shapes import whole_samples
 
 _FEWEST_HARMONICS = 2
-_FASTEST_HARMONIC = 0.4  # of the sample rate; a controller's output filter would take a faster one away
 _WORTH_A_HARMONIC = 0.92  # the cost must fall to this share: less gain is lost again on a real line
+_FAST_HARMONIC = 0.4  # of the sample rate; a controller's output filter weakens a faster one
+_WORTH_A_FAST_HARMONIC = 0.5  # so that must gain more, as it does where a pulse has only a few samples
 _GOOD_ENOUGH = 1.03  # times the floor; no further harmonic is tried from there
 _STARTS = 6  # random ones, besides plain DRAG and the best pulse with one harmonic fewer
 _START_SPREAD = 0.35  # of the first harmonic
@@ -55,13 +56,15 @@ class Design:
 
 def design(settings: Settings, limits: Limits, t1: float, rng: np.random.Generator) -> Design | None:
     """None if no X90 of this duration fits under the amplitude limit."""
-    most = min(
-        len(Q_HARMONICS), max(int(_FASTEST_HARMONIC * settings.duration * limits.sample_rate), _FEWEST_HARMONICS)
-    )
+    samples = whole_samples("duration", settings.duration, limits.sample_rate)
     best = last = None
-    for harmonics in range(_FEWEST_HARMONICS, most + 1):
+    for harmonics in range(_FEWEST_HARMONICS, min(len(Q_HARMONICS), max(samples // 2, _FEWEST_HARMONICS)) + 1):
+        fast = harmonics > _FAST_HARMONIC * samples
+        worth = _WORTH_A_FAST_HARMONIC if fast else _WORTH_A_HARMONIC
+        if fast and best and worth * best.cost < best.floor:  # no pulse could gain that much
+            break
         last = _Problem(settings, limits, t1, harmonics).solved(last, rng) or last
-        if last and (best is None or last.cost < _WORTH_A_HARMONIC * best.cost):
+        if last and (best is None or last.cost < worth * best.cost):
             best = last
         if best and best.cost < _GOOD_ENOUGH * best.floor:
             break
