@@ -6,6 +6,7 @@ import matplotlib as mpl
 from matplotlib import pyplot
 
 from leak_control.fitting.rates import Rates
+from leak_control.protocols.registry import protocol_named
 from leak_control.report.decay import DecayFigure
 from leak_control.report.style import styled
 
@@ -21,10 +22,11 @@ class LivePlot:
             self._cell = DisplayHandle()
             self._cell.display({"text/plain": "waiting for counts"}, raw=True)
 
-    def update(self, rates: Rates, doing: str) -> None:
+    def update(self, rates: Rates, doing: str, label: str) -> None:
+        unit = protocol_named(rates.decay.protocol).unit
         with styled():
             self._figure.clear()
-            DecayFigure(f"{doing}, so far" if doing else "so far", [("", rates)], "gate").draw(self._figure)
+            DecayFigure(f"{doing}, so far" if doing else "so far", [(label, rates)], unit).draw(self._figure)
             if self._cell:
                 self._cell.update(self._figure)
             elif self._figure.canvas.required_interactive_framework:

@@ -41,8 +41,8 @@ class Progress(Observer):
             self._show(news=False)
 
     def end_expected(self, seconds: float, doing: str) -> None:
-        if not self._end and seconds > 0:
-            self._share = min(self._seconds / seconds, _NEARLY)
+        if (not self._end or self._end >= self._budget) and seconds > 0:  # the first end that is more than a limit
+            self._share = max(self._share, min(self._seconds / seconds, _NEARLY))
         news, self._end = doing != self.doing or not self._end, seconds
         if news:
             self.doing, self._estimate = doing, ""

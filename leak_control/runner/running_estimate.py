@@ -45,23 +45,27 @@ class RunningEstimate(Observer):
         self._worker = ThreadPoolExecutor(max_workers=1)  # so that the instrument does not wait for a fit
         self._fitting: Future[_Fit] | None = None
         self._batches, self._interleaved = Counter[_Key](), False
+        self._curve = ""  # what to call it, in a run that has several
         self._latest: dict[_Key, _Fit] = {}
         self._began, self._spent = time.monotonic(), 0.0
 
     def benchmark_grew(self, benchmark: Benchmark, counts: Callable[[], Counts]) -> None:
-        """A search's readings have no fit, and an interleaved curve's rate would be taken for its gate's."""
         self._interleaved |= benchmark.interleave is not None
-        if not (self._progress.shown or self._plot) or not benchmark.reported or benchmark.interleave:
+        if not (self._progress.shown or self._plot) or not _is_followed(benchmark):
             return
         key = (benchmark.stage, benchmark.index)
         self._batches[key] += 1
+        if benchmark.interleave:  # its rate must not be taken for the gate's own
+            self._curve = f"{benchmark.protocol.unit}+{benchmark.interleave} "
+        elif self._interleaved:
+            self._curve = "reference "
         if self._fitting is None and self._due(urgent=self._fresh(key, _AGEING) is None):
             self._fitting = self._worker.submit(_timed_fit, benchmark, counts(), self._batches[key])
         if self._fitting and (self._plot or self._fitting.done()):  # only a watched plot is worth waiting for
             self._take(self._fitting.result())
             self._fitting = None
         rates, names = self._fresh(key, _STALE), benchmark.player.qubits
-        whose = f"{f'{names[0]} ' if len(names) > 1 else ''}{'reference ' if self._interleaved else ''}"
+        whose = f"{f'{names[0]} ' if len(names) > 1 else ''}{self._curve}"
         self._progress.estimated(_in_words(whose, rates.leakage) if rates else "")
 
     def close(self) -> None:
@@ -82,8 +86,16 @@ class RunningEstimate(Observer):
         others = list(self._latest.items())[-1:]  # two pulses may take turns, but a sweep never comes back to a point
         self._latest = dict([*others, (fit.key, fit)])
         if self._plot and fit.rates:
-            self._plot.update(fit.rates, self._progress.doing)
+            self._plot.update(fit.rates, self._progress.doing, self._curve)
         self._spent += fit.seconds + time.monotonic() - began
+
+
+def _is_followed(benchmark: Benchmark) -> bool:
+    """A search's readings have no fit. Of a pair, only the layers with the CZ say much about its leakage."""
+    decay = benchmark.protocol.decay
+    if benchmark.player.pairs:
+        return benchmark.reported and benchmark.interleave is not None and not decay.recovers
+    return benchmark.reported and benchmark.interleave is None
 
 
 def _timed_fit(benchmark: Benchmark, counts: Counts, batches: int) -> _Fit:

@@ -145,6 +145,15 @@ def test_by_hand_a_companion_measures_only_if_the_last_benchmark_no_longer_holds
     assert np.isnan(leakage.seepage())
 
 
+def test_a_parameter_takes_the_stations_own_qubit_or_pair_and_says_what_it_is_per():
+    station = lc.load_station("simulated_pair")
+    of_qubit, of_pair = lc.LeakageParameter(station, station.q1), lc.LeakageParameter(station, pair=station.q0_q1)
+    assert (of_qubit._qubits, of_qubit.label) == (("q1",), "Leakage per Clifford")
+    assert (of_pair._pairs, of_pair.error.label) == (("q0_q1",), "Gate error per CZ")
+    with pytest.raises(lc.InputError, match="not in this station"):
+        lc.LeakageParameter(station, built_by_hand().q0)
+
+
 def test_a_pulse_that_is_no_gate_warns_and_is_marked_in_the_stored_run(experiment):
     station = lc.load_station()
     leakage = lc.LeakageParameter(station, lengths=[1, 100, 400, 1500], sequences=8, seed=1)

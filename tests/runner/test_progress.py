@@ -49,6 +49,26 @@ def test_the_share_never_falls_and_the_time_left_follows_the_end(clock, mocker):
     assert re.search(r"7[45]% \[#######   \]  0:50 left", terminal.getvalue())
 
 
+def test_the_share_catches_up_once_the_end_is_known_to_come_before_the_budget(clock, mocker):
+    terminal = mocker.patch("sys.stderr", Terminal())
+    shown = Progress("run", shown=True, budget=600)
+    shown.end_expected(600, "leakage")
+    measure(shown, clock, 10)
+    shown.end_expected(20, "gate error")
+    assert terminal.frames()[-1].startswith("run 50%")
+    shown.close()
+
+
+def test_a_pairs_estimate_is_of_the_layers_with_the_cz_and_says_so(no_figures, mocker):
+    terminal = mocker.patch("sys.stderr", Terminal())
+    mocker.patch.object(running_estimate.RunningEstimate, "_due", return_value=True)
+    mocker.patch("leak_control.report.live.LivePlot")
+    results = lc.run("simulated_pair", pairs="q0_q1", sequences=6, seed=1, live=True)
+    estimates = re.findall(r"(\S+) leakage (\S+)", terminal.getvalue())
+    assert {label for label, _ in estimates} == {"layer+CZ"}
+    assert float(estimates[-1][1]) == pytest.approx(results.leakage.value, rel=0.25)
+
+
 def test_a_long_line_loses_whole_parts_and_a_warning_gets_a_line_of_its_own(clock, mocker):
     terminal = mocker.patch("sys.stderr", Terminal())
     shown = Progress("sweep", shown=True)
@@ -89,7 +109,9 @@ def test_a_sweep_names_its_points_and_shows_each_estimate_only_at_its_own(no_fig
 
 def test_an_estimate_goes_once_most_counts_are_newer_than_it(mocker):
     shown, rates = mocker.Mock(), SimpleNamespace(leakage=lc.Estimate(2e-3, 2e-4, 1.6e-3, 2.4e-3))
-    benchmark = mocker.Mock(stage="main", index=(), interleave=None, player=SimpleNamespace(qubits=("q3", "q4")))
+    benchmark = mocker.Mock(
+        stage="main", index=(), interleave=None, player=SimpleNamespace(qubits=("q3", "q4"), pairs={})
+    )
     benchmark.protocol.fit.return_value = rates
     mocker.patch("leak_control.report.live.LivePlot")
     estimate = running_estimate.RunningEstimate(shown, live=True)

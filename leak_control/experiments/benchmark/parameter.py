@@ -18,7 +18,12 @@ from leak_control.experiments.benchmark.stored_flags import store_flags
 from leak_control.experiments.cz_benchmark.request import PairRunRequest
 from leak_control.experiments.registry import EXPERIMENTS
 from leak_control.fitting.forms import AUTO
+from leak_control.instruments.pair import Pair
+from leak_control.instruments.qubit import Qubit
 from leak_control.instruments.rig import open_rig
+from leak_control.parameter_names import name_in
+from leak_control.protocols.pairs import CZ
+from leak_control.protocols.registry import protocol_named
 from leak_control.randomness import stream
 from leak_control.results.result import Result
 from leak_control.runner.sizing import benchmark_fields
@@ -52,7 +57,7 @@ class _Rate(_Number):
     """A rate, with the parameters of its uncertainty."""
 
     def __init__(self, owner: LeakageParameter, name: str, label: str, rate: str) -> None:
-        super().__init__(owner, name, f"{label} per gate", rate, "value")
+        super().__init__(owner, name, f"{label} per {owner._gate}", rate, "value")
         self.stderr, self.low, self.high = (
             _Number(owner, f"{name}_{part}", f"{label} {part}", rate, part) for part in ("stderr", "low", "high")
         )
@@ -79,9 +84,9 @@ class LeakageParameter(_Rate):
     def __init__(
         self,
         station: Station,
-        qubit: str | None = None,
+        qubit: str | Qubit | None = None,
         *,
-        pair: str | None = None,
+        pair: str | Pair | None = None,
         name: str = "leakage",
         protocol: str | None = None,
         lengths: Lengths | None = None,
@@ -94,14 +99,17 @@ class LeakageParameter(_Rate):
             raise InputError("LeakageParameter needs an open Station, as load_station returns")
         if not (isinstance(name, str) and name.isidentifier()):
             raise InputError(f"name must be letters, digits and underscores, not {name!r}")
+        qubit, pair = (name_in(station, own) if isinstance(own, Qubit | Pair) else own for own in (qubit, pair))
         with open_rig(station, None if qubit is None else [qubit], pairs=None if pair is None else [pair]) as rig:
             if len(rig.qubits) > 1:
                 raise InputError(f"name the qubit to measure: one of {', '.join(rig.qubits)}")
+            fields = benchmark_fields(protocol, lengths, sequences, shots, AUTO)
+            self._gate = CZ if pair else protocol_named(fields["protocol"] or rig.player.protocol).unit
         self._station = station
         self._qubits, self._pairs = None if pair else rig.qubits, rig.qubits if pair else None
         self._experiment = EXPERIMENTS["run"].on_pairs if pair else EXPERIMENTS["run"]
         self._request = (PairRunRequest if pair else RunRequest)(
-            **benchmark_fields(protocol, lengths, sequences, shots, AUTO),
+            **fields,
             recalibrate=arguments.switch("recalibrate", recalibrate),
         )
         self._seeds = stream(seed_of(seed), "parameter")
@@ -112,7 +120,7 @@ class LeakageParameter(_Rate):
         self._count, self._leakage_was_read = 0, False
         super().__init__(self, name, "Leakage", "leakage")
         self.seepage = _Rate(self, f"{name}_seepage", "Seepage", "seepage")
-        self.error = _Rate(self, f"{name}_gate_error", "Error", "error")
+        self.error = _Rate(self, f"{name}_gate_error", "Gate error", "error")
         self.flags = _Flags(self, f"{name}_flags", "Flags", "flags", "code", vals=Strings())
 
     def _result_for(self, asking: _Number) -> Result:
