@@ -4,7 +4,12 @@ from __future__ import annotations
 
 import json
 import math
+import re
+import shutil
+import sys
+import textwrap
 from collections.abc import Sequence
+from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING, cast
 
 import click
@@ -30,8 +35,19 @@ def show(results: Results, as_json: bool, details: bool = False) -> int:
     if as_json:
         click.echo("\n".join(json.dumps(result.as_dict()) for result in results))
     else:
-        click.echo(results._text(details, f"leak-control fit {'RUN ' if results.folder else '... '}--details"))
+        hint = f"leak-control fit {'RUN' if results.folder else '...'} --details"
+        lines = "\n".join(results._findings(details, hint)).splitlines()
+        if sys.stdout and sys.stdout.isatty():
+            lines = [_wrapped(line, shutil.get_terminal_size().columns) for line in lines]
+        click.echo("\n".join([*lines, *results._closing(in_python=False)]))
     return int(any(result._failed for result in results))
+
+
+def _wrapped(line: str, columns: int) -> str:
+    """Between words, and under the start of a labelled row's text. A terminal would cut a number in two."""
+    label = re.match(r"  \S.*?  +", line)
+    indent = " " * (label.end() if label and label.end() < columns // 2 else 2)
+    return textwrap.fill(line, columns, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
 
 
 def show_check(found: CheckReport, as_json: bool) -> None:
@@ -72,6 +88,7 @@ def show_readout(found: ReadoutSummary, as_json: bool) -> None:
 
 def show_history(entries: Sequence[Entry], as_json: bool) -> None:
     from leak_control.results.history import tables_of
+    from leak_control.store.files import STATION
 
     if as_json:
         for entry in entries:
@@ -79,10 +96,14 @@ def show_history(entries: Sequence[Entry], as_json: bool) -> None:
             click.echo(json.dumps(row | {"time": entry.time.isoformat()}))
         return
     lines = [line for table in tables_of(entries) for line in table.lines()]
-    if any(entry.changed for entry in entries):
+    if changed := dict.fromkeys(entry.series.qubit for entry in entries if entry.changed):
         lines.append("UP, DOWN: the 95% interval does not meet that of the run before.")
+        if len({entry.series.qubit for entry in entries}) > 1:
+            lines.append(f"Changed: {', '.join(changed)}.")
     else:
         lines.append("No rate changed beyond its error bars from one run to the next.")
+    if len(stations := {PureWindowsPath(entry.station).name for entry in entries} - {STATION, ""}) > 1:
+        lines.append(f"Targets are matched by name, across the stations {', '.join(sorted(stations))}.")
     if any(entry.flags for entry in entries):
         lines.append("!: the result has warnings, which its run's report gives.")
     click.echo("\n".join(lines))

@@ -37,10 +37,12 @@ def history(*folders: PathLike | Iterable[PathLike], plot: bool | PathLike = Fal
         from matplotlib import pyplot
 
         from leak_control.report.history import draw_history
-        from leak_control.report.style import styled
+        from leak_control.report.style import allow_maths, styled
 
         with styled():
-            draw_history(pyplot.figure(), entries)
+            figure = pyplot.figure()
+            draw_history(figure, entries)
+            allow_maths(figure)
     return as_frame(entries)
 
 
@@ -82,7 +84,7 @@ def save_plot(entries: Sequence[Entry], file: Path) -> None:
     from leak_control.report.history import draw_history
     from leak_control.report.style import styled
 
-    with styled(), replacing(file) as scratch:
+    with styled(for_file=True), replacing(file) as scratch:
         figure = Figure()
         draw_history(figure, entries)
         figure.savefig(scratch, format=file.suffix[1:].lower())

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from leak_control.fitting.curves import Curve
 from leak_control.fitting.rates import Rates
-from leak_control.report.style import GREY, SERIES, ket, logarithmic
+from leak_control.report.drawing import is_crowded
+from leak_control.report.style import GREY, SERIES, ket, span_lengths
 from leak_control.results.result import Result
 
 _MOST_DOTS = 2000  # more would only make the SVG heavy
@@ -18,6 +19,7 @@ _NOTABLE_MISREADING = 0.1  # of the curve's rise; from there on, the part that i
 _LEGEND_LINE, _LARGEST_LEGEND = 0.075, 0.38  # of the panel's height
 _ROOM_FOR_DOTS = 0.4  # of the range of the means and the fit, on each side. Sequences further out are off the axis
 _MARGIN = 0.05  # of that range
+_CROWDED_RESIDUALS = 5  # standard errors; with a longer axis, labels at the stripe's edges would touch
 _LEAKAGE, _ERROR = 0, 1  # the curves of a fit
 
 
@@ -79,12 +81,15 @@ class DecayFigure:
             axes.plot(curve.each_length[dots], curve.each[dots], ".", markersize=3.5, markeredgewidth=0, **faint)  # type: ignore[arg-type]
             axes.fill_between(curve.grid, curve.fit - curve.band, curve.fit + curve.band, **faint)  # type: ignore[arg-type]
             axes.plot(curve.grid, curve.fit, color=colour, label=f"{whose}{label}{rate} {getattr(rates, rate)}")
-            axes.errorbar(curve.lengths, curve.means, curve.errors, fmt="o", color=colour, mfc="white", linewidth=1)
+            bars = {"linewidth": 1, "capsize": 2.5}  # caps tell a bar from the column of dots behind it
+            axes.errorbar(curve.lengths, curve.means, curve.errors, fmt="o", color=colour, mfc="white", **bars)  # type: ignore[arg-type]
         if self.difference and (own := getattr(self.difference, rate)):
             axes.plot([], [], " ", label=f"their difference, per {self.difference.unit}:\n{rate} {own}")
         lengths = np.concatenate([curve.lengths for curve in curves])
-        if lengths.min() > 0 and np.median(lengths) < lengths.max() / 5:  # most would crowd the left of a linear axis
-            logarithmic(axes, "x", lengths.min() / 1.4, lengths.max() * 1.4)
+        if not axes.get_autoscalex_on():  # a user's own Axes that has limits already, perhaps for other curves
+            lengths = np.concatenate([lengths, *(np.asarray(line.get_xdata()) for line in axes.lines)])
+        if is_crowded(lengths) or (axes.get_xscale() == "log" and lengths.min() > 0):
+            span_lengths(axes, lengths)
         axes.set_xlabel(f"length ({self.unit}s)")
 
 
@@ -121,3 +126,5 @@ def _draw_residuals(axes: Axes, curves: Sequence[Curve]) -> None:
     axes.axhspan(-2, 2, color="0.93", zorder=0, linewidth=0)
     axes.axhline(0, color="0.5", linewidth=0.6)
     axes.set(ylabel="residual / σ", ylim=(-reach, reach))
+    if reach < _CROWDED_RESIDUALS:
+        axes.set_yticks([-2, 0, 2])

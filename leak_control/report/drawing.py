@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from pathlib import PureWindowsPath
 from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import NDArray
+
 from leak_control.results.analysis import TargetRun
 from leak_control.results.result import Result
 from leak_control.store.stored_run import StoredRun
@@ -19,15 +22,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Subject:
-    """A result, and the run that it came from, if any. `called` is the title of one that has no name of its own."""
+    """A result, and the run that it came from, if any."""
 
     result: Result
     run: StoredRun | None
-    called: str | None = None
 
     @property
     def title(self) -> str:
-        return self.called or self.result._name(PureWindowsPath(self.result.file or "").name)  # takes either slash
+        return self.result._name(PureWindowsPath(self.result.file or "").name)  # takes either slash
 
     @property
     def target(self) -> TargetRun | None:
@@ -51,3 +53,8 @@ class Drawing:
 
 
 Illustrator = Callable[[Subject], list[Drawing]]
+
+
+def is_crowded(values: NDArray) -> bool:
+    """Whether most would lie in the first fifth of a linear axis, and a logarithmic one can hold them."""
+    return bool(np.nanmin(values) > 0 and np.nanmedian(values) < np.nanmax(values) / 5)

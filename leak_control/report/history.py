@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
-from leak_control.report.style import SERIES, draw_rates, span_rates
+from leak_control.report.style import GREY, SERIES, draw_rates, drawn_height, span_rates
 from leak_control.results.history import Entry, Series, by_series, label_of
 
 _COLOURS = (*SERIES, "#56b4e9", "#000000")  # the rest of Okabe and Ito's that show on white
@@ -28,6 +28,8 @@ def draw_history(figure: Figure, entries: Sequence[Entry]) -> None:
     margin, locator = max((max(times) - min(times)) / 25, _LEAST_MARGIN), AutoDateLocator(minticks=3, maxticks=8)
     column[-1].xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
     column[-1].set(xlim=date2num([min(times) - margin, max(times) + margin]), xlabel="start of the run (local time)")
+    if any(rate and rate.low <= 0 for entry in entries for rate in (entry.leakage, entry.error)):
+        column[0].plot([], [], "v", color=GREY, markerfacecolor="white", label=" upper bound")
     figure.legend(*column[0].get_legend_handles_labels(), loc="outside right upper")
 
 
@@ -39,7 +41,7 @@ def _draw_rate(axes: Axes, entries: Sequence[Entry], name: str) -> None:
         if not own:
             continue
         rates, times = [getattr(entry, name) for entry in own], date2num([_local(entry) for entry in own])
-        heights = [rate.value if rate.low > 0 else rate.high for rate in rates]
+        heights = [drawn_height(rate) for rate in rates]
         label = f" {label_of(key, series)}" if key in colours else None  # a legend hides a name that starts with "_"
         axes.plot(times, heights, ".-", color=colours.get(key, _OTHERS), linewidth=0.8, label=label)
         if key in colours:

@@ -14,9 +14,11 @@ from leak_control.report.style import BLUE, RED, draw_rates, scaled, span_rates
 from leak_control.results.overview import Overview
 
 _RATES = "All targets, worst first, with 95% intervals. Triangles are upper bounds. Targets in red have a warning."
-_CALIBRATED = "All targets, worst readout first, with one standard error. Targets in red have a warning."
+_CALIBRATED = "All targets, worst readout first. Bars are one standard error. Targets in red have a warning."
 _MOST_LABELS = 64  # more would overlap even when upright; the table has them all
+_LONGEST_LABEL = 30  # characters
 _LEVEL_CHARACTERS = 80  # of all names together, that fit side by side
+_PANEL, _TOP, _UNDER_LABELS, _CHARACTER = 2.0, 0.1, 0.3, 0.085  # inches; a layout engine would double the drawing time
 _COHERENCE = (("t1", "T1"), ("t2", "T2"))
 
 _Panel = Callable[[Axes], None]
@@ -26,7 +28,9 @@ def overview_drawings(overview: Overview) -> list[Drawing]:
     panels, caption = _rate_panels(overview), _RATES
     if not panels:
         panels, caption = _calibration_panels(overview), _CALIBRATED
-    return [Drawing(OVERVIEW, caption, partial(_draw, panels=panels), panels)] if panels else []
+    names = [name if len(name) <= _LONGEST_LABEL else f"…{name[1 - _LONGEST_LABEL :]}" for name in overview.names]
+    alone = [partial(_draw_named, panel=panel, names=names) for panel in panels]
+    return [Drawing(OVERVIEW, caption, partial(_draw, panels=panels, names=names), alone)] if panels else []
 
 
 def _rate_panels(overview: Overview) -> list[_Panel]:
@@ -52,26 +56,42 @@ def _calibration_panels(overview: Overview) -> list[_Panel]:
     ]
 
 
-def _draw(figure: Figure, panels: Sequence[_Panel]) -> None:
-    figure.set_size_inches(8.8, 0.5 + 1.9 * len(panels))
-    figure.set_layout_engine("constrained")
-    for axes, panel in zip(figure.subplots(len(panels), 1, squeeze=False)[:, 0], panels, strict=True):
+def _draw(figure: Figure, panels: Sequence[_Panel], names: Sequence[str]) -> None:
+    below = _UNDER_LABELS + (_CHARACTER * (max(map(len, names)) - 1) if _are_upright(names) else 0)
+    height = _TOP + _PANEL * len(panels) + below
+    figure.set_size_inches(8.8, height)
+    margins = {"left": 0.11, "right": 0.99, "top": 1 - _TOP / height, "bottom": below / height, "hspace": 0.1}
+    column = figure.subplots(len(panels), 1, squeeze=False, gridspec_kw=margins)[:, 0]
+    for axes, panel in zip(column[:-1], panels, strict=False):
         panel(axes)
-        axes.tick_params(labelbottom=panel is panels[-1])
+        axes.set_xticks([])
+    _draw_named(column[-1], panels[-1], names)
+    for axes in column:
+        axes.yaxis.set_label_coords(-0.095, 0.5)
+
+
+def _draw_named(axes: Axes, panel: _Panel, names: Sequence[str]) -> None:
+    panel(axes)
+    step, rotation = -(-len(names) // _MOST_LABELS), 90 if _are_upright(names) else 0
+    axes.set_xticks(range(0, len(names), step), names[::step], rotation=rotation, parse_math=False)
+
+
+def _are_upright(names: Sequence[str]) -> bool:
+    return len(names) * (max(map(len, names)) + 1) > _LEVEL_CHARACTERS
 
 
 def _draw_rates(axes: Axes, overview: Overview, rates: Sequence[Estimate | None], label: str) -> None:
     for colour, places in _by_colour(overview).items():
         draw_rates(axes, places, [rates[k] for k in places], colour)
     span_rates(axes, rates)
-    _name_targets(axes, overview.names, label)
+    _finish(axes, len(rates), label)
 
 
 def _draw_values(axes: Axes, overview: Overview, values: Sequence[tuple[float, float]], name: str, unit: str) -> None:
     numbers, label = scaled(values, name, unit)
     for colour, places in _by_colour(overview).items():
         axes.errorbar(places, numbers[places, 0], numbers[places, 1], fmt="o", color=colour, linewidth=1)
-    _name_targets(axes, overview.names, label)
+    _finish(axes, len(values), label)
 
 
 def _by_colour(overview: Overview) -> dict[str, list[int]]:
@@ -81,9 +101,8 @@ def _by_colour(overview: Overview) -> dict[str, list[int]]:
     return places
 
 
-def _name_targets(axes: Axes, names: Sequence[str], label: str) -> None:
-    step = -(-len(names) // _MOST_LABELS)
-    upright = len(names) * (max(map(len, names)) + 1) > _LEVEL_CHARACTERS
-    axes.set_xticks(range(0, len(names), step), names[::step], rotation=90 if upright else 0, parse_math=False)
-    axes.set(xlim=(-0.6, len(names) - 0.4), ylabel=label)
+def _finish(axes: Axes, targets: int, label: str) -> None:
+    """Faint upright lines lead the eye from each point to its name."""
+    axes.set(xlim=(-0.6, targets - 0.4), ylabel=label)
+    axes.vlines(range(targets), 0, 1, transform=axes.get_xaxis_transform(), color="0.92", linewidth=0.6, zorder=0)
     axes.grid(axis="y", color="0.92", linewidth=0.6)

@@ -9,32 +9,36 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from leak_control.pulses.settings import SPECS
 from leak_control.report.drawing import Drawing, Illustrator, Subject
-from leak_control.report.images import Shown, saved
-from leak_control.report.thumbnail import Thumbnail, thumbnail_of
+from leak_control.report.thumbnail import Thumbnail, thumbnails_of
 from leak_control.results.analysis import readout_only
+from leak_control.results.cz_wording import unit_of
 from leak_control.results.overview import Overview
 from leak_control.results.result import Result
 from leak_control.store.files import DATA, REPORT, write_text
 from leak_control.store.stored_run import StoredRun
 
+if TYPE_CHECKING:
+    from leak_control.report.images import Shown
+
 FIGURES = "figures"
-_MOST_DRAWN = 8  # targets, worst first, that get their figures unless all are asked for; each takes most of a second
+# One target's figures take over half a second. A small chip gets them all, and a larger one only a few.
+_SMALL_CHIP, _FEW = 8, 2
 _LARGEST_SNAPSHOT = 500_000  # characters; that of a whole chip would be most of its page
 _LONGEST_STEM = 60  # characters of a title in a file's name; Windows limits a whole path to 260
 
 
 @dataclass(frozen=True)
 class _Section:
-    """One target's details. One that is not drawn has a thumbnail in place of its figures."""
+    """One target's details. One that is not drawn has thumbnails in place of its figures."""
 
     result: Result
     figures: list[Shown]
-    thumbnail: Thumbnail | None = None
+    thumbnails: Sequence[Thumbnail] = ()
 
 
 def answers(results: Sequence[Result], closing: Sequence[str]) -> str:
@@ -56,13 +60,13 @@ def write_page(
     shown = overview.results if overview else results or _failed_first(run, failure)
     stems: set[str] = set()
     lead = _figures(folder, "all", _drawings_of(overview), stems, light=True) if overview else []
-    sections = []
-    for place, result in enumerate(shown):
-        if all_figures or place < _MOST_DRAWN:
+    drawn, sections = shown if all_figures else _worth_drawing(shown), []
+    for result in shown:
+        if result in drawn:
             subject = Subject(result, run)
             sections.append(_Section(result, _figures(folder, subject.title, drawings(subject), stems, len(shown) > 1)))
         else:
-            sections.append(_Section(result, [], thumbnail_of(result)))
+            sections.append(_Section(result, [], thumbnails_of(result)))
     options = run.request.model_dump(exclude={"gates"}) if run else {}
     page = _environment().get_template("report.html")
     text = page.render(
@@ -70,15 +74,29 @@ def write_page(
         overview=overview,
         lead=lead,
         sections=sections,
-        drawn=len(shown) if all_figures else _MOST_DRAWN,
+        drawn=[Subject(result, run).title for result in drawn],
         failure=failure,
         about=run.dataset.attrs if run else {},
-        arguments={name: value for name, value in options.items() if value not in (None, {}, False)},
+        arguments={name: _in_words(value) for name, value in options.items() if value not in (None, {}, False)},
         events=run.events if run else [],
         snapshot=_snapshot(run) if run else None,
-        units={name: spec.unit for name, spec in SPECS.items()},
+        unit_of=unit_of,
     )
     write_text(folder / REPORT, text)
+
+
+def _worth_drawing(worst_first: Sequence[Result]) -> Sequence[Result]:
+    """After the worst come those with a warning, which may well say to look at a figure."""
+    if len(worst_first) <= _SMALL_CHIP:
+        return worst_first
+    return [worst_first[0], *sorted(worst_first[1:], key=lambda result: not result.flags)][:_FEW]
+
+
+def _in_words(option: object) -> object:
+    """Without Python's brackets and quotes."""
+    if isinstance(option, dict):
+        return "; ".join(f"{name} = {_in_words(value)}" for name, value in option.items())
+    return ", ".join(map(str, option)) if isinstance(option, list | tuple) else option
 
 
 def _snapshot(run: StoredRun) -> str:
@@ -102,6 +120,8 @@ def _drawings_of(overview: Overview) -> list[Drawing]:
 
 def _figures(folder: Path, title: str, drawings: Sequence[Drawing], stems: set[str], light: bool) -> list[Shown]:
     """`stems` are the names of the files so far, and these are added."""
+    from leak_control.report.images import saved
+
     shown = []
     for drawing in drawings:
         stem = re.sub(r"[^\w-]", "_", f"{title[:_LONGEST_STEM]}-{drawing.name}")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from leak_control.errors import InputError
+from leak_control.protocols.pairs import CZ
 from leak_control.report.drawing import Illustrator
 from leak_control.report.source import Source
 from leak_control.results.frame import row_of
@@ -31,7 +32,7 @@ class Applicable(Protocol):
 
     def apply(self, station: Station) -> None: ...
 
-    def next_step(self) -> str: ...
+    def next_step(self, in_python: bool) -> str: ...
 
 
 class Results:
@@ -111,6 +112,9 @@ class Results:
     def __iter__(self) -> Iterator[Result]:
         return iter(self._results)
 
+    def __contains__(self, wanted: object) -> bool:
+        return any(wanted in (result, _key(result)) for result in self)
+
     def __getitem__(self, key: int | str) -> Result:
         if not isinstance(key, str):
             return self._results[key]
@@ -136,30 +140,31 @@ class Results:
 
     @property
     def _kind(self) -> str:
-        return "group" if self[0].group else "qubit"
+        if self[0].group:
+            return "group"
+        return "pair" if (self[0].unit or "").startswith(CZ) else "qubit"
 
     def __repr__(self) -> str:
-        return self._text(details=False, hint=f"print(results[{_key(self[0])!r}])" if len(self) else "")
+        hint = f"print(results[{_key(self[0])!r}])" if len(self) else ""
+        return "\n".join([*self._findings(details=False, hint=hint), *self._closing()])
 
-    def _text(self, details: bool, hint: str) -> str:
+    def _findings(self, details: bool, hint: str) -> list[str]:
         """Several results are a table. `hint` says how to get the details that it leaves out."""
         if len(self) < 2:
-            return "\n".join([*map(repr, self), *self._closing()])
+            return list(map(repr, self))
         overview = Overview(self._results)
         lines = overview.table().lines()
         if details:
-            lines += ["", *map(repr, overview.results)]
-        else:
-            page = f", or open {REPORT}" if self.folder else ""
-            lines += [*map(flag_in_words, overview.flags()), f"For the details, use {hint}{page}."]
-        return "\n".join([*lines, *self._closing()])
+            return [*lines, "", *map(repr, overview.results)]
+        page = f", or open {REPORT}" if self.folder else ""
+        return [*lines, *map(flag_in_words, overview.flags()), f"For the details, use {hint}{page}."]
 
-    def _closing(self) -> list[str]:
+    def _closing(self, in_python: bool = True) -> list[str]:
         """Where the run is, and what has become of its settings or can."""
         lines = [f"Stored in {self.folder}"] if self.folder else []
         if self.folder and (self.folder / STATION).exists():
             lines[0] += f", with {STATION}"
-        step = self._applied or (self._tuning and self._tuning.next_step())
+        step = self._applied or (self._tuning and self._tuning.next_step(in_python))
         return [*lines, step] if step else lines
 
     def _repr_html_(self) -> str:

@@ -33,19 +33,20 @@ class Source:
 
     def attached(self, result: Result) -> Result:
         """The same result, whose `plot` works, as does that of each result inside it."""
-        whole, title = partial(self._plot, result, None), Subject(result, None).title
+        whole, title = partial(self._plot, result, False), Subject(result, None).title
         inner: dict[str, Any] = {}
         for item in fields(result):
             if isinstance(part := getattr(result, item.name), Result):
+                named = replace(part, _called=f"{title}, {item.name}")
                 # An interleaved gate has no curve of its own: its rates are the difference of two.
-                own = whole if part is result._difference() else partial(self._plot, part, f"{title}, {item.name}")
-                inner[item.name] = replace(part, _plotter=own)
+                own = whole if part is result._difference() else partial(self._plot, named, True)
+                inner[item.name] = replace(named, _plotter=own)
         return replace(result, _plotter=whole, **inner)
 
-    def _plot(self, result: Result, called: str | None, name: str | None, ax: Axes | Iterable[Axes] | None) -> Figure:
+    def _plot(self, result: Result, inner: bool, name: str | None, ax: Axes | Iterable[Axes] | None) -> Figure:
         from leak_control.report.usual import usual_drawings
         from leak_control.report.window import plotted
 
-        if called:
-            return plotted(usual_drawings(Subject(result, None, called)), name, ax)
+        if inner:
+            return plotted(usual_drawings(Subject(result, None)), name, ax)
         return plotted((self.drawings or usual_drawings)(Subject(result, StoredRun(self.dataset))), name, ax)

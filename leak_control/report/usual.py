@@ -34,7 +34,7 @@ def readout_drawings(subject: Subject) -> list[Drawing]:
     title, confusion, clouds = subject.title, subject.result.readout["confusion"], subject.data_with("calibration_i")
     panels = [] if clouds is None else [partial(draw_clouds, title=title, clouds=clouds)]
     whole = partial(draw_readout, title=title, confusion=confusion, clouds=clouds)
-    return [Drawing("readout", _READOUT, whole, [*panels, partial(draw_confusion, confusion=confusion)])]
+    return [Drawing("readout", _READOUT, whole, [*panels, partial(draw_confusion, confusion=confusion, title=title)])]
 
 
 def usual_drawings(subject: Subject) -> list[Drawing]:

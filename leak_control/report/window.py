@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from leak_control.errors import InputError
 from leak_control.report.drawing import Drawing
-from leak_control.report.style import styled
+from leak_control.report.style import PLAIN_TEXT, allow_maths, styled
 
 
 def plotted(drawings: list[Drawing], name: str | None, ax: Axes | Iterable[Axes] | None) -> Figure:
@@ -25,6 +25,7 @@ def plotted(drawings: list[Drawing], name: str | None, ax: Axes | Iterable[Axes]
     with styled():
         figure = pyplot.figure()
         chosen[0].draw(figure)
+        allow_maths(figure)
     if "inline" in mpl.get_backend():
         pyplot.close(figure)
     return figure
@@ -40,8 +41,9 @@ def _into(drawing: Drawing, given: Axes | Iterable[Axes]) -> Figure:
     if len(axes) > len(drawing.panels):
         raise InputError(f"ax has {len(axes)} Axes, but the {drawing.name} figure has only {len(drawing.panels)}")
     chosen = mpl.rcParams["legend.fontsize"]  # our legends hold intervals, which are too wide at the usual size
-    with mpl.rc_context({"text.parse_math": False, "legend.fontsize": "small" if chosen == "medium" else chosen}):
+    with mpl.rc_context(PLAIN_TEXT | {"legend.fontsize": "small" if chosen == "medium" else chosen}):
         for own, panel in zip(axes, drawing.panels, strict=False):
             panel(own)
-            own.title.set_parse_math(False)  # the Axes made it before, and it may hold names that users chose
+            own.title.set(parse_math=False, usetex=False)  # the Axes made it before, and it may hold users' names
+            allow_maths(own)
     return axes[0].figure.figure  # the whole one, if the Axes is in a subfigure

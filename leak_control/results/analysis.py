@@ -26,6 +26,7 @@ T = TypeVar("T")
 _INCOMPLETE = Flag(
     "incomplete", "the run stopped early, and this is the fit of what it had measured. Resume it to finish."
 )
+_CAUSES = ("missing unit", "readout calibration failed", "not a gate")  # each may explain the flags after it
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ def analyse(
     A target whose fit fails gets a result that says so; FitError is raised only if that is every target.
     """
     form = form or getattr(run.request, "form", AUTO)
-    selected, shared_flags = _selected_point(run), _flags_of(run)
+    selected = _selected_point(run)
     results: list[Result] = []
     for name in run.qubits:
         target = TargetRun(run, name, protocol, form)
@@ -123,12 +124,13 @@ def analyse(
             if sum(result._failed for result in results) == len(run.qubits) - 1:
                 raise FitError(f"{name}: {reason}") from error
             result = Result(readout=target.readout(), flags=(Flag(FIT_FAILED, reason),))
+        own_flags = sorted([*result.flags, *target.flags()], key=_causes_first)
         results.append(
             replace(
                 result,
                 qubit=name,
                 run=str(folder) if folder else None,
-                flags=(*shared_flags, *result.flags, *target.flags()),
+                flags=(*_flags_of(run, result), *own_flags),
                 complete=run.complete,
                 instrument_seconds=run.seconds,
                 seed=run.seed,
@@ -143,11 +145,22 @@ def readout_only(run: StoredRun) -> list[Result]:
     return [Result(qubit=name, readout=TargetRun(run, name).readout()) for name in run.qubits]
 
 
-def _flags_of(run: StoredRun) -> list[Flag]:
-    flags = [] if run.complete else [_INCOMPLETE]
+def _flags_of(run: StoredRun, result: Result) -> list[Flag]:
+    flags = [] if run.complete else [_INCOMPLETE if result.leakage or result.parameters else _stopped(run)]
     if run.damage:
         flags.append(Flag("journal damaged", f"{run.damage} Restore the journal from a backup if you have one."))
     return flags
+
+
+def _causes_first(flag: Flag) -> int:
+    return _CAUSES.index(flag.code) if flag.code in _CAUSES else len(_CAUSES)
+
+
+def _stopped(run: StoredRun) -> Flag:
+    """For a run with nothing to show. If a calibration step failed, resuming would only fail again."""
+    stops = [f" ({event.message})" for event in run.events if event.kind == "stop"]
+    advice = "Resume it if it was only interrupted, or else mend the cause and start anew."
+    return Flag(_INCOMPLETE.code, f"the run stopped before it had a result{''.join(stops[-1:])}. {advice}")
 
 
 def _reason(run: StoredRun, error: FitError) -> str:

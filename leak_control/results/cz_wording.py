@@ -3,11 +3,18 @@
 from collections.abc import Iterable, Mapping
 
 from leak_control.pulses.pair_settings import LINE_SPECS, PAIR_SPECS, PREFIXES
+from leak_control.pulses.settings import SPECS
 from leak_control.quantities import format_quantity
 
 _SPECS = PAIR_SPECS | {prefix + name: spec for prefix in PREFIXES.values() for name, spec in LINE_SPECS.items()}
 _OF_LINES = [prefix + name for prefix in PREFIXES.values() for name in ("amplitude", "edge")]
 _OF_THE_PULSE = ("duration", *_OF_LINES, "length", "gap", "inner", "outer", "balance", "high_phase", "low_phase")
+
+
+def unit_of(name: str) -> str:
+    """Of a qubit's or a pair's setting; nothing for any other name."""
+    spec = SPECS.get(name) or _SPECS.get(name)
+    return spec.unit if spec else ""
 
 
 def cz_in_words(values: Mapping[str, object]) -> str:

@@ -24,7 +24,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Entry:
-    """One target in one run. A change is UP, DOWN or nothing, against the last earlier run that has that rate."""
+    """One target in one run. A change is UP, DOWN or nothing, against the last earlier run that told us that rate."""
 
     series: Series
     time: datetime
@@ -71,9 +71,9 @@ def compared(entries: Iterable[Entry]) -> list[Entry]:
         marked.append(
             replace(entry, leakage_change=leakage, error_change=_change(errors.get(entry.series), entry.error))
         )
-        leakages[entry.series] = entry.leakage
-        if entry.error:
-            errors[entry.series] = entry.error
+        for known, rate in ((leakages, entry.leakage), (errors, entry.error)):
+            if rate and not _adds_nothing(known.get(entry.series), rate):
+                known[entry.series] = rate
     return marked
 
 
@@ -109,6 +109,11 @@ def tables_of(entries: Sequence[Entry]) -> list[Table]:
         about = f"{series.protocol} protocol{', simulated' if series.simulated else ''}"
         tables.append(Table.of(f"{series.qubit}, per {series.unit} ({about}):", rows))
     return tables
+
+
+def _adds_nothing(before: Estimate | None, now: Estimate) -> bool:
+    """A run whose interval holds all of the last one's. Compared with it, the next could hide any change."""
+    return before is not None and now.low <= before.low and now.high >= before.high
 
 
 def _change(before: Estimate | None, now: Estimate | None) -> str:

@@ -24,6 +24,10 @@ class InterleavedResult(Result):
     def _lead(self) -> Result:
         return self.interleaved
 
+    @property
+    def _all_shots(self) -> int | None:
+        return (self.shots or 0) + (self.interleaved.shots or 0)
+
     def _finding(self) -> str:
         return self.interleaved._finding()
 

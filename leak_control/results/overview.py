@@ -29,7 +29,8 @@ class Overview:
             unit = (result._lead.unit or "") if len(self.units) > 1 else ""
             rows.append({"target": name, "per": unit, **result._cells(), "flags/": "!" if result.flags else ""})
         rates = f" Rates are per {self.units[0]}." if len(self.units) == 1 else ""
-        return Table.of(f"{len(rows)} targets, worst first.{rates}", rows)
+        order = "worst" if any(result._lead.leakage for result in self.results) else "worst readout"
+        return Table.of(f"{len(rows)} targets, {order} first.{rates}", rows)
 
     def flags(self) -> list[Flag]:
         """One for each code, which names the targets that have it. Where their advice differs, it is the worst's."""

@@ -85,6 +85,7 @@ class Result:
     _rates: Rates | None = field(default=None, repr=False)
     _parts: Mapping[str, Rates] = field(default_factory=dict, repr=False)  # of a result that rests on several fits
     _tables: tuple[Table, ...] = field(default=(), repr=False)
+    _called: str | None = field(default=None, repr=False)  # the name of a result that is inside another
     _plotter: Callable[..., Figure] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
@@ -146,6 +147,11 @@ class Result:
         return cells | {"seepage": rate_in_brief(lead.seepage)}
 
     @property
+    def _all_shots(self) -> int | None:
+        """Those behind the answer."""
+        return self.shots
+
+    @property
     def _failed(self) -> bool:
         return any(flag.code == FIT_FAILED for flag in self.flags)
 
@@ -156,7 +162,7 @@ class Result:
     def _name(self, file: str | None) -> str:
         """Whose result it is, given what to call its file."""
         if not self.group:
-            return self.qubit or file or "counts"
+            return self._called or self.qubit or file or "counts"
         return ", ".join(filter(None, [file, *(f"{column} {value}" for column, value in self.group.items())]))
 
     def _finding(self) -> str:
@@ -176,7 +182,7 @@ class Result:
         if self.readout:
             rows.append(Row("readout fidelity", f"{self.readout['fidelity']:.3f}"))
         rows += self._truth_rows()
-        if cost := cost_in_words(self.shots, self.instrument_seconds):
+        if cost := cost_in_words(self._all_shots, self.instrument_seconds):
             rows.append(Row("cost", cost))
         return rows
 

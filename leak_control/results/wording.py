@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 from numbers import Real
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from leak_control.quantities import format_quantity
 _X90 = ("duration", "amplitude", "beta", "detuning", "gap")
 _FLAG_WIDTH = 79  # a narrow terminal
 _MOST_DIGITS = 13  # as many as a grid's values are rounded to
+_ROUNDING = 0.03  # of the smallest step between swept values; with more, even steps would read as uneven
 
 
 class Row(NamedTuple):
@@ -62,16 +64,18 @@ def flag_in_words(flag: str) -> str:
 
 
 def values_in_words(values: Sequence[object], unit: str, fewest_digits: int = 4) -> list[str]:
-    """The values of one swept parameter, in one multiple of their unit, with the digits that tell them apart."""
+    """The values of one swept parameter, in one multiple of their unit, with the digits that show their spacing."""
     numbers = [float(value) for value in values if isinstance(value, Real) and not isinstance(value, bool)]
     if len(numbers) < len(values):
         return [str(value) for value in values]
     factor, prefixed = handy_unit(max(map(abs, numbers)), unit)
+    exact = [number * factor for number in numbers]
+    allowed = _ROUNDING * min((b - a for a, b in pairwise(sorted(set(exact)))), default=math.inf)
     for digits in range(fewest_digits, _MOST_DIGITS + 1):
-        words = [f"{float(f'{number * factor:.{digits}g}'):.{_MOST_DIGITS}g} {prefixed}".rstrip() for number in numbers]
-        if len(set(words)) == len(words):
+        rounded = [float(f"{number:.{digits}g}") for number in exact]
+        if all(abs(a - b) <= allowed for a, b in zip(exact, rounded, strict=True)):
             break
-    return words
+    return [f"{number:.{_MOST_DIGITS}g} {prefixed}".rstrip() for number in rounded]
 
 
 def measured_in_words(value: float, stderr: float | None, unit: str) -> str:

@@ -49,7 +49,7 @@ def failed_readout(calibration: Calibration, settings: Settings) -> Flag | None:
         FAILED_READOUT,
         "the prepared |2> reads like another state, so the 1-2 pulse may have missed. Check the anharmonicity, "
         f"stated as {format_quantity(settings.anharmonicity, 'Hz')}, and its sign, which is negative for a transmon. "
-        "Then run calibrate, and apply its settings.",
+        "Then run calibrate, and apply its settings. Until then, trust no rate or bound.",
     )
 
 

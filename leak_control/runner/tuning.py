@@ -15,6 +15,8 @@ from leak_control.store.records import Apply, Changes, TunedStation
 if TYPE_CHECKING:
     from qcodes.station import Station
 
+_FROM_PYTHON = "call leak_control.load(RUN).apply(station) in Python."
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -43,11 +45,14 @@ class Tuning:
             raise InputError("these settings were tuned on a simulator; run the command without simulate to apply it")
         update(station, self.changes.qubits, self.changes.others)
 
-    def next_step(self) -> str:
+    def next_step(self, in_python: bool) -> str:
         if self.applied:
             return ""
         if self.simulated:
             go_on = f" To go on with it: --station {typed(self.file)} --simulate" if self.file else ""
             return f"This was a dry run, so its settings suit only the simulator.{go_on}"
+        if not in_python:
+            way = f"give later commands\n  --station {typed(self.file)}" if self.file else _FROM_PYTHON
+            return f"To use these settings, {way}"
         by_file = f", or give later commands\n  --station {typed(self.file)}" if self.file else "."
         return f"To use these settings, call results.apply(station) in Python{by_file}"

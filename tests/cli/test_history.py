@@ -9,6 +9,8 @@ from matplotlib import pyplot
 import leak_control as lc
 from checks import old_run
 from leak_control.cli import main
+from leak_control.cli.printing import show_history
+from leak_control.commands.history import read_history
 
 
 def stored(name, day, rates, unit="Clifford", simulate=False):
@@ -53,6 +55,22 @@ def test_a_change_is_marked_against_the_last_run_of_the_same_kind(week):
     pyplot.close("all")
 
 
+def test_a_vague_run_between_two_good_ones_hides_no_change():
+    for day, rate in enumerate((5e-4, 5e-4, 2e-4), start=1):
+        stored(f"day{day}", day, {"q0": rate})
+    vague = json.loads(Path("runs/day2/result.json").read_bytes())[0]
+    vague["leakage"] |= {"low": 0.0, "high": 7e-3}
+    Path("runs/day2/result.json").write_text(json.dumps(vague), encoding="utf-8")
+    assert lc.history()["leakage_change"].tolist() == ["", "", "down"]
+
+
+def test_the_command_says_when_it_compares_across_stations(week, capsys):
+    journal = Path("runs/a/journal.jsonl")
+    journal.write_text(journal.read_text(encoding="utf-8").replace('"lab"', '"other"'), encoding="utf-8")
+    show_history(read_history(["runs"]), as_json=False)
+    assert "across the stations lab, other." in capsys.readouterr().out
+
+
 def test_the_command_prints_tables_and_saves_a_plot(week, capsys):
     assert main(["history", "runs"]) == 0
     out = capsys.readouterr().out
@@ -60,6 +78,7 @@ def test_the_command_prints_tables_and_saves_a_plot(week, capsys):
         "2.00e-4",
         "7.10e-4",
     ]
+    assert "Changed: q1, q0.\n" in out
     assert Path("runs/history.png").stat().st_size > 10_000
     assert main(["history", "runs/cz", "--json", "--plot", "cz.svg"]) == 0
     assert json.loads(capsys.readouterr().out)["unit"] == "CZ"

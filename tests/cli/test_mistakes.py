@@ -17,6 +17,7 @@ from leak_control.experiments.sweep.request import SweepRequest
 from leak_control.instruments.rig import open_rig
 from leak_control.instruments.station_file import read_station
 from leak_control.runner.mistakes import missing_units
+from leak_control.store.folder import typed
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -68,7 +69,30 @@ def test_a_readout_calibration_that_prepared_no_2_points_to_the_anharmonicitys_s
     with pytest.raises(lc.CalibrationError) as failure:
         lc.sweep(vary={"beta": [0.5]}, **wrong)
     assert "stated as 212 MHz, and its sign" in failure.value.__notes__[0]
-    assert "readout calibration failed" in flag_names(lc.run(**wrong))
+    cause, *consequences = lc.run(**wrong).flags
+    assert (cause.code, len(consequences) > 0) == ("readout calibration failed", True)
+
+
+def test_a_failed_calibration_still_says_why_on_another_day():
+    with pytest.raises(lc.CalibrationError):
+        lc.calibrate(settings={"anharmonicity": "212MHz"}, out="run", seed=1, progress=False)
+    (flag,) = lc.load("run").flags
+    assert (flag.code, "check its value and its sign" in flag.advice) == ("incomplete", True)
+
+
+def test_a_narrow_terminal_cuts_no_number_and_the_next_step_needs_no_python(capsys, mocker, monkeypatch):
+    assert main(["calibrate", "--seed", "1", "--out", "run", "--quiet"]) == 0
+    whole, closing = capsys.readouterr().out.split("Stored in")
+    assert closing.splitlines()[1:] == [
+        "To use these settings, give later commands",
+        f"  --station {typed(Path('run/tuned.station.yaml').absolute())}",
+    ]
+    mocker.patch("sys.stdout.isatty", return_value=True)
+    monkeypatch.setenv("COLUMNS", "50")
+    assert main(["fit", "run"]) == 0
+    narrow, same = capsys.readouterr().out.split("Stored in")
+    assert (narrow.split(), same) == (whole.split(), closing)
+    assert max(map(len, narrow.splitlines())) <= 50 < max(map(len, whole.splitlines()))
 
 
 def test_a_search_that_ends_on_a_bound_says_so_unless_nothing_lies_beyond():

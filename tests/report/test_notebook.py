@@ -12,6 +12,7 @@ from matplotlib import pyplot
 import leak_control as lc
 from checks import old_run
 from leak_control.report import page
+from leak_control.report.thumbnail import thumbnails_of
 from leak_control.report.usual import usual_drawings
 from synthetic import CONFUSION, Experiment
 
@@ -130,7 +131,7 @@ def test_many_targets_print_as_a_table_with_each_warning_once():
 
 
 def test_a_chips_page_leads_with_links_to_each_target_and_draws_the_worst(groups, tmp_path, mocker):
-    mocker.patch.object(page, "_MOST_DRAWN", 1)
+    mocker.patch.multiple(page, _SMALL_CHIP=2, _FEW=1)
     page.write_page(tmp_path, None, list(groups), usual_drawings)
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
     links = re.findall(r'href="#(target-\d)">qubit (q\d)', text)
@@ -141,6 +142,52 @@ def test_a_chips_page_leads_with_links_to_each_target_and_draws_the_worst(groups
     assert text.count("<polyline") == 2
     axes = groups.plot("overview").axes[0]
     assert axes.containers[0][0].get_ydata() == pytest.approx([0.004, 0.002, 0.001], rel=0.01)
+
+
+def test_a_large_chip_draws_its_worst_target_and_then_one_with_a_warning():
+    chip = [lc.Result(qubit=f"q{k}", flags=("misfit: look at the residuals.",) if k == 7 else ()) for k in range(9)]
+    assert [own.qubit for own in page._worth_drawing(chip)] == ["q0", "q7"]
+    assert page._worth_drawing(chip[:8]) == chip[:8]
+
+
+def test_a_thumbnails_ticks_are_where_its_points_put_them(interleaved):
+    leaked, returned = thumbnails_of(interleaved[0])
+    for small, curve in zip((leaked, returned), interleaved[0]._rates.curves(), strict=True):
+        x, y = np.array(small.traces[0].means).T[:2]
+        places, labels = np.array(small.shares, dtype=float).T
+        assert np.polyval(np.polyfit(places, labels, 1), y) == pytest.approx(curve.means, abs=2e-3)
+        places, labels = np.array(small.lengths, dtype=float).T
+        assert 10 ** np.polyval(np.polyfit(places, np.log10(labels), 1), x) == pytest.approx(curve.lengths, rel=0.01)
+
+
+def test_a_target_that_never_leaks_has_a_thumbnail_too():
+    results = lc.fit(lengths=[0, 10, 20] * 3, counts=[[100, 0]] * 9)
+    (small,) = thumbnails_of(results[0])
+    assert np.isfinite(small.traces[0].means).all()
+    assert [label for _, label in small.lengths] == ["0", "5", "10", "15", "20"]
+
+
+def test_a_name_is_in_the_results_that_have_it(groups):
+    assert ["q1" in groups, groups[0] in groups, "q7" in groups] == [True, True, False]
+
+
+def test_an_interleaved_result_names_its_part_and_counts_both_benchmarks(interleaved):
+    assert repr(interleaved.interleaved).startswith("q0, interleaved: leakage per X90")
+    assert f"{int(interleaved.dataset['counts'].sum()):,} shots fitted" in repr(interleaved)
+
+
+def test_a_label_that_the_user_replaces_can_hold_a_formula(interleaved):
+    figure = interleaved.plot()
+    label = figure.axes[0].set_ylabel("$P_{\\mathrm{leak}}$")
+    assert label.get_window_extent().height < 0.4 * figure.dpi  # as plain text it is over an inch long
+
+
+def test_curves_of_other_lengths_all_stay_inside_a_users_axes(groups, interleaved):
+    axes = pyplot.subplots()[1]
+    for results in (interleaved, groups, lc.load(old_run("run"))):
+        results.plot(ax=axes)
+        lengths = np.concatenate([line.get_xdata() for line in axes.lines]).astype(float)
+        assert axes.get_xlim()[0] < lengths.min() < lengths.max() < axes.get_xlim()[1]
 
 
 def test_only_the_papers_protocols_print_its_survival(interleaved):

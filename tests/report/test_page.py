@@ -1,19 +1,23 @@
 import base64
 import io
 import re
+import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
+import matplotlib as mpl
 import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.image import imread
 
 import leak_control as lc
-from checks import SMALL
+from checks import SMALL, old_run
 from leak_control.cli import main
 from leak_control.fitting.curves import curves
 from leak_control.protocols.clifford import CLIFFORD
+from leak_control.report.style import logarithmic
+from leak_control.results.wording import values_in_words
 from synthetic import CONFUSION, Experiment
 
 HOSTILE = "<script>$x^$&"
@@ -61,6 +65,49 @@ def test_a_sweeps_plot_shows_its_numbers_in_handy_units(no_figures):
     assert (list(axes.get_xticks()), results.point) == (pytest.approx([8, 10]), {"duration": 1e-8})
     with pytest.raises(lc.InputError, match="choose from sweep, decay, readout"):
         results.plot("spectrum")
+
+
+def test_a_users_matplotlib_settings_neither_stop_nor_change_the_report():
+    folder = Path(shutil.copytree(old_run("loss"), "run"))
+    usual = lc.write_report(folder).read_bytes()
+    own = {"text.usetex": True, "axes.formatter.use_mathtext": True, "figure.facecolor": "black", "axes.grid": True}
+    with mpl.rc_context(own):
+        assert lc.write_report(folder).read_bytes() == usual
+        assert mpl.rcParams["text.usetex"]
+        figure = lc.load(folder).plot()
+    figure.canvas.draw()
+    assert not any(text.get_usetex() or "$" in text.get_text() for text in figure.findobj(mpl.text.Text))
+
+
+def test_even_steps_are_not_rounded_into_uneven_ones():
+    assert values_in_words([0.42, 0.42125, 0.4225, 0.42375], "", 3) == ["0.42", "0.42125", "0.4225", "0.42375"]
+    assert values_in_words([0, 1 / 3, 4 / 3], "", 3) == ["0", "0.333", "1.33"]
+    assert values_in_words([5.0001e9, 5.00025e9], "Hz") == ["5.0001 GHz", "5.00025 GHz"]
+
+
+@pytest.mark.parametrize(("low", "high"), [(1.01e-3, 1.99e-3), (8e-4, 2.2e-3), (3e-5, 2.5e-4), (1e-4, 0.3)])
+def test_a_log_axis_has_true_labels_across_its_range(low, high):
+    axes = pyplot.subplots()[1]
+    logarithmic(axes, "y", low, high)
+    ticks = {own.get_position()[1]: own.get_text() for own in axes.get_yticklabels()}
+    shown = {place: text for place, text in ticks.items() if low <= place <= high}
+    digits = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+    read = [float(re.sub("^10", "1e", text.replace("×10", "e")).translate(digits)) for text in shown.values()]
+    assert (len(read) >= 2, read) == (True, pytest.approx(list(shown)))
+    assert np.diff(np.log([low, *shown, high])).max() < 0.45 * np.log(high / low)
+
+
+def test_a_map_colours_a_bounded_point_by_its_bound_and_marks_it():
+    grid = {"beta": [1.0, 0.5], "duration": ["8ns", "30ns"]}
+    results = lc.sweep(vary=grid, seed=1, **SMALL | {"sequences": 4})
+    data, axes = results.dataset.squeeze("qubit").sortby("beta"), results.plot().axes[0]
+    bounded = (data["leakage_low"] <= 0).values
+    expected = np.where(bounded, data["leakage_high"], data["leakage"]).T
+    assert np.asarray(axes.collections[0].get_array()) == pytest.approx(expected)
+    (triangles,) = (line for line in axes.lines if line.get_marker() == "v")
+    assert len(triangles.get_xdata()) == bounded.sum() > 0
+    page = (results.folder / "report.html").read_text(encoding="utf-8")
+    assert "beta = 1.0, 0.5; duration = 8ns, 30ns" in page
 
 
 def test_a_users_text_stays_text(tmp_path):

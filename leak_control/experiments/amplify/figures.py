@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from leak_control.report.drawing import Drawing, Subject
-from leak_control.report.style import BLUE, GREY, ket, scaled
+from leak_control.report.style import BLUE, GREY, boxed_legend, ket, scaled
 from leak_control.report.usual import readout_drawings
 
 _CAPTION = "Where the phase of |2⟩ between pulses matches the gate's, leakage adds up in amplitude."
@@ -34,4 +34,4 @@ def _draw_peaks(axes: Axes, title: str, data: xr.Dataset) -> None:
     what = data["amplified_measured"].attrs["title"].replace("|2>", ket(2))
     axes.set(xlabel=label, ylabel="leaked population", title=f"{title}: {what}")
     axes.set_ylim(top=axes.get_ylim()[1] * 1.15)
-    axes.legend(loc="upper right", ncols=2)
+    boxed_legend(axes, "upper right", columns=2)

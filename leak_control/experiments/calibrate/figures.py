@@ -1,7 +1,7 @@
 """The figures of `calibrate`, also for the experiments that begin with it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,16 +9,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from leak_control.experiments.calibrate.step_fits import StepFit, stored_fit
-from leak_control.pulses.settings import SPECS
+from leak_control.experiments.calibrate.step_fits import stored_fit
 from leak_control.report.drawing import Drawing, Subject
 from leak_control.report.style import BLUE, GREY, ket
 from leak_control.report.usual import readout_drawings
+from leak_control.results.cz_wording import unit_of
 from leak_control.results.wording import handy_unit, measured_in_words
 
 _CAPTION = (
-    "Each step of the calibration, in order, with one standard error. The line of the DRAG step is what the stated "
-    "values predict. If it stopped, the last panel shows why."
+    "Each step of the calibration, in order, with one standard error. If it stopped, the last panel shows why. The "
+    "line of the DRAG step is no fit, but what the stated values predict."
 )
 _COLUMNS = 3
 _SIGNALS = {
@@ -85,13 +85,14 @@ def _draw_step(axes: Axes, subject: Subject, data: xr.Dataset, step: str) -> Non
     axes.set(xlabel=name, ylabel=_SIGNALS.get(step, "readout signal"), title=labels["title"])
     axes.locator_params(nbins=4)
     if fit and fit.found:
-        _write_values(axes, fit)
+        write_values(axes, fit.found)
 
 
-def _write_values(axes: Axes, fit: StepFit) -> None:
+def write_values(axes: Axes, found: Mapping[str, tuple[float, float | None]]) -> None:
+    """Each with its standard error, above the points."""
     lines = [
-        f"{_SYMBOLS.get(name, name)} {measured_in_words(value, error, SPECS[name].unit)}".replace("-", "−")
-        for name, (value, error) in fit.found.items()
+        f"{_SYMBOLS.get(name, name)} {measured_in_words(value, error, unit_of(name))}".replace("-", "−")
+        for name, (value, error) in found.items()
     ]
     low, high = axes.get_ylim()
     axes.set_ylim(top=high + _TEXT_LINE * len(lines) * (high - low))

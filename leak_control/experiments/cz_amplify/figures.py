@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from leak_control.experiments.amplify.figures import draw_wide
 from leak_control.report.drawing import Drawing, Subject
-from leak_control.report.style import BLUE, RED, ket, scaled
+from leak_control.report.style import BLUE, RED, boxed_legend, ket, scaled
 from leak_control.report.usual import readout_drawings
 
 _CAPTION = (
@@ -32,4 +32,4 @@ def _draw_peaks(axes: Axes, title: str, data: xr.Dataset) -> None:
     what = data["amplified_20_measured"].attrs["title"]
     axes.set(xlabel=label, ylabel="leaked population", title=f"{title}: {what} from {ket(11)}")
     axes.set_ylim(top=axes.get_ylim()[1] * 1.15)
-    axes.legend(loc="upper right", ncols=2)
+    boxed_legend(axes, "upper right", columns=2)

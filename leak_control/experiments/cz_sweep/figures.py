@@ -11,7 +11,8 @@ from leak_control.experiments.cz_benchmark.figures import drawings as cz_drawing
 from leak_control.experiments.cz_sweep.analysis import STILL_A_CZ
 from leak_control.experiments.sweep.figures import sweep_drawings
 from leak_control.report.drawing import Drawing, Subject
-from leak_control.report.style import BLUE, GREY, scaled
+from leak_control.report.scale import Scale, in_rising_order
+from leak_control.report.style import BLUE, GREY
 
 _CAPTION = f"A CZ has π. The best point is among those within {STILL_A_CZ} rad of it, however little the others leak."
 
@@ -31,14 +32,17 @@ def drawings(subject: Subject) -> list[Drawing]:
 
 
 def _draw_phases(axes: Axes, title: str, phases: xr.DataArray) -> None:
-    phases = phases.sortby([dim for dim in phases.dims if phases[dim].dtype.kind in "fi"])
-    (x, x_label), *others = (scaled(phases[d].values, str(d), phases[d].attrs.get("units", "")) for d in phases.dims)
+    x, *others = (Scale.of(phases[dim]) for dim in phases.dims)
     if others:
-        mesh = axes.pcolormesh(x, others[0][0], phases.values.T, cmap="twilight_shifted", vmin=0, vmax=2 * np.pi)
-        axes.figure.colorbar(mesh, ax=axes)
-        axes.set_ylabel(others[0][1])
+        grid = in_rising_order(x, others[0], phases.values)
+        reach = np.nanmax(np.abs(phases.values - np.pi), initial=STILL_A_CZ)
+        mesh = axes.pcolormesh(*grid, cmap="RdBu_r", vmin=np.pi - reach, vmax=np.pi + reach, shading="nearest")
+        axes.figure.colorbar(mesh, ax=axes, label="rad; white is π")
+        others[0].mark(axes, "y")
     else:
+        axes.axhspan(np.pi - STILL_A_CZ, np.pi + STILL_A_CZ, color="0.93", linewidth=0)
         axes.axhline(np.pi, color=GREY, linewidth=0.8)
-        axes.plot(x, phases.values, "o", color=BLUE)
+        axes.plot(x.places, phases.values, "o", color=BLUE)
         axes.set_ylabel("conditional phase (rad)")
-    axes.set(xlabel=x_label, title=f"{title}: conditional phase")
+    x.mark(axes, "x")
+    axes.set_title(f"{title}: conditional phase")

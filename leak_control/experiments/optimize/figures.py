@@ -13,27 +13,30 @@ from leak_control.experiments.optimize.analysis import OptimizedResult
 from leak_control.pulses.settings import SPECS
 from leak_control.report.decay import DecayFigure
 from leak_control.report.drawing import Drawing, Subject
-from leak_control.report.style import BLUE, GREEN, GREY, RED, logarithmic, mark_estimate, scaled
+from leak_control.report.style import BLUE, GREEN, GREY, RED, boxed_legend, logarithmic, mark_estimate, scaled
 from leak_control.report.usual import decay_drawing, decay_drawings, readout_drawings
 from leak_control.results.result import Result
 from leak_control.store.records import Waveform
 
 _SEARCH = (
-    "The optimiser probes on either side of its best point, on purpose where leakage is higher, to learn the slopes. "
-    "Its readings share the offset of their readout calibration; diamonds are the fresh benchmarks that the answer "
-    "rests on."
+    "The search may begin far below the starting pulse, at one that a model of the qubit suggests. It probes on either "
+    "side of its best point, on purpose where leakage is higher, to learn the slopes. Its readings have one standard "
+    "error, and share the offset of their readout calibration. Diamonds are the fresh benchmarks that the answer rests "
+    "on, with 95% intervals."
 )
 _PULSE = "The X90 as sampled for the controller, and its spectrum."
 _PULSES = (("start", GREY), ("final", RED))
+_REJECTED = " The final pulse was not kept."
 _OTHER = "The same for the pulse that is not kept."
 
 
 def drawings(subject: Subject) -> list[Drawing]:
     found, result, title = [], subject.result, subject.title
+    fate = _REJECTED if result.final and not result.improved else ""
     if (data := subject.data_with("search_leakage")) is not None:
         whole = partial(_draw_search, title=title, data=data, result=result)
         convergence = partial(_draw_convergence, title=title, data=data, result=result)
-        found.append(Drawing("search", _SEARCH, whole, [convergence]))
+        found.append(Drawing("search", _SEARCH + fate, whole, [convergence]))
     if result.start and result.start.waveform and result.final and result.final.waveform:
         anharmonicity = float(str((result.start.parameters or {})["anharmonicity"]))
         pulses = (result.start.waveform, result.final.waveform)
@@ -41,7 +44,7 @@ def drawings(subject: Subject) -> list[Drawing]:
             partial(_draw_shapes, title=title, pulses=pulses),
             partial(_draw_spectra, pulses=pulses, line=anharmonicity),
         ]
-        found.append(Drawing("pulse", _PULSE, partial(_draw_pulses, panels=panels), panels))
+        found.append(Drawing("pulse", _PULSE + fate, partial(_draw_pulses, panels=panels), panels))
     found += decay_drawings(subject)
     if isinstance(result, OptimizedResult) and result._other and result._other._rates:
         fits = [("start: " if result.improved else "rejected: ", rates) for _, rates in result._other._fits()]
@@ -65,6 +68,7 @@ def _draw_search(figure: Figure, title: str, data: xr.Dataset, result: Result) -
         axes.step(time, centre, color="black", where="post")
         axes.set_ylabel(label)
         axes.tick_params(labelbottom=axes is paths[-1])
+    figure.align_ylabels(paths)
     paths[0].set_title("path of each parameter")
     paths[-1].set_xlabel("instrument time (s)")
 
@@ -82,7 +86,7 @@ def _draw_convergence(axes: Axes, title: str, data: xr.Dataset, result: Result) 
             values.append(side.leakage.high)
     logarithmic(axes, "y", np.nanmin(expected) / 3, np.nanmax(values) * 2)
     axes.set(xlabel="instrument time (s)", ylabel="leakage per Clifford", title=f"{title}: convergence")
-    axes.legend(loc="upper right")
+    boxed_legend(axes, "upper right")
 
 
 def _draw_pulses(figure: Figure, panels: Sequence[Callable[[Axes], None]]) -> None:
