@@ -26,7 +26,8 @@ T = TypeVar("T")
 _INCOMPLETE = Flag(
     "incomplete", "the run stopped early, and this is the fit of what it had measured. Resume it to finish."
 )
-_CAUSES = ("missing unit", "readout calibration failed", "not a gate")  # each may explain the flags after it
+# These flags lead, in this order: that there is no result, and then the causes that may explain the other flags.
+_LEADING = (FIT_FAILED, "missing unit", "readout calibration failed", "not a gate")
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ def analyse(
             if sum(result._failed for result in results) == len(run.qubits) - 1:
                 raise FitError(f"{name}: {reason}") from error
             result = Result(readout=target.readout(), flags=(Flag(FIT_FAILED, reason),))
-        own_flags = sorted([*result.flags, *target.flags()], key=_causes_first)
+        own_flags = sorted([*result.flags, *target.flags()], key=_rank)
         results.append(
             replace(
                 result,
@@ -152,8 +153,8 @@ def _flags_of(run: StoredRun, result: Result) -> list[Flag]:
     return flags
 
 
-def _causes_first(flag: Flag) -> int:
-    return _CAUSES.index(flag.code) if flag.code in _CAUSES else len(_CAUSES)
+def _rank(flag: Flag) -> int:
+    return _LEADING.index(flag.code) if flag.code in _LEADING else len(_LEADING)
 
 
 def _stopped(run: StoredRun) -> Flag:
