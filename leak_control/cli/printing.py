@@ -36,11 +36,15 @@ def show(results: Results, as_json: bool, details: bool = False) -> int:
         click.echo("\n".join(json.dumps(result.as_dict()) for result in results))
     else:
         hint = f"leak-control fit {'RUN' if results.folder else '...'} --details"
-        lines = "\n".join(results._findings(details, hint)).splitlines()
-        if sys.stdout and sys.stdout.isatty():
-            lines = [_wrapped(line, shutil.get_terminal_size().columns) for line in lines]
+        lines = _fitted_to_terminal("\n".join(results._findings(details, hint)).splitlines())
         click.echo("\n".join([*lines, *results._closing(in_python=False)]))
     return int(any(result._failed for result in results))
+
+
+def _fitted_to_terminal(lines: list[str]) -> list[str]:
+    if not (sys.stdout and sys.stdout.isatty()):
+        return lines
+    return [_wrapped(line, shutil.get_terminal_size().columns) for line in lines]
 
 
 def _wrapped(line: str, columns: int) -> str:
@@ -50,27 +54,33 @@ def _wrapped(line: str, columns: int) -> str:
     return textwrap.fill(line, columns, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
 
 
+def _sequences(count: int) -> str:
+    return "1 sequence" if count == 1 else f"{count} sequences"
+
+
 def show_check(found: CheckReport, as_json: bool) -> None:
     memory = [f"{use['used']:,} of {use['limit']:,} {name}" for name, use in found["memory"].items()]
     lines = [
-        f"Fits: {found['sequences']} sequences of {found['shots']} shots at {len(found['lengths'])} lengths up to "
+        f"Fits: {_sequences(found['sequences'])} of {found['shots']} shots at {len(found['lengths'])} lengths up to "
         f"{found['lengths'][-1]:,}, on {', '.join(found['qubits'])}. Nothing was played.",
         f"  estimated time  {found['instrument_seconds']:.1f} instrument seconds, in {found['uploads']} uploads",
         f"  longest length  {found['longest_length']:,}",
         *(f"  memory          {use}" for use in memory or ["no limit"]),
-        *(f"  ! {flag}" for flag in found["flags"]),
+        *_fitted_to_terminal([f"  ! {flag}" for flag in found["flags"]]),
     ]
     click.echo(json.dumps(found) if as_json else "\n".join(lines))
 
 
 def show_export(found: ExportReport, as_json: bool) -> None:
     lines = [
-        f"Wrote {found['files']:,} files to {found['folder']}: {found['sequences']} sequences at "
+        f"Wrote {found['files']:,} files to {found['folder']}: {_sequences(found['sequences'])} at "
         f"{len(found['lengths'])} lengths up to {found['lengths'][-1]:,}, on {', '.join(found['qubits'])}, "
         f"with seed {found['seed']}.",
-        f"Play each {found['shots']} times, in the order of their numbers. Fill in the counts, and in that folder run",
+        f"Play each {found['shots']} times, in the order of their numbers.",
+        *(["Play the calibration's files 2,000 times or more."] if "--calibration" in found["fit"] else []),
+        "Fill in the counts, and in that folder run",
         f"  {found['fit']}",
-        *(f"  ! {flag}" for flag in found["flags"]),
+        *_fitted_to_terminal([f"  ! {flag}" for flag in found["flags"]]),
     ]
     click.echo(json.dumps(found) if as_json else "\n".join(lines))
 

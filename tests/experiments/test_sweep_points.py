@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -39,3 +41,10 @@ def test_a_long_list_keeps_the_best_points_and_tells_close_values_apart():
 @pytest.mark.parametrize("values", [["hd", "fast"], [0, 1]])
 def test_words_and_whole_numbers_stay_as_they_are(values):
     assert [str(point) for point in swept(values, [1e-3, 2e-3])] == [f"x {value}" for value in values]
+
+
+def test_points_that_are_no_gate_do_not_push_the_best_out_of_a_long_list():
+    points = swept(np.arange(40), np.linspace(1e-3, 2e-2, 40))
+    points = [replace(point, is_gate=point.index[0] >= 30) for point in points]
+    first = table_of(points[30], points).rows[0]
+    assert (first[0], first[-1]) == ("30", "best")

@@ -56,7 +56,7 @@ def table_of(best: Point, points: Sequence[Point]) -> Table:
     marks |= {point.index: "tie" for point in tied_with(best, points)} | {best.index: "best"}
     caption = f"The {len(points):,} points:"
     if len(points) > _MOST_PRINTED:
-        points = sorted(points, key=lambda point: point.leakage.high if point.leakage else np.inf)
+        points = sorted(points, key=lambda own: (not own.is_gate, own.leakage.high if own.leakage else np.inf))
         caption = f"The {len(points):,} points, least leaky first:"
     rows = [
         {f"swept {name}/{name}": text for name, text in point.words.items()}
