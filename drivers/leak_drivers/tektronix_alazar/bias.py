@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # With any other reply, the offset is absent at least while the AWG is stopped. The commands are from tm_devices.
 _HOLDING = {"OUTPut{}:STATe?": "1", "OUTPut{}:PATH?": "DCHB", "OUTPut{}:SVALue:ANALog:STATe?": "ZERO"}
+_AC_BIAS = "SOURce{}:VOLTage:LEVel:IMMediate:BIAS"
 
 
 class FluxBiases:
@@ -26,18 +27,40 @@ class FluxBiases:
         """Before each batch. Refuses a channel whose steady level would change by being set up to play."""
         for name, line in wiring.flux_lines.items():
             channel = self._awg.submodules[f"ch{line.channel}"]
-            if not (offset := channel.offset()):
-                self.switchable |= set() if channel.state() else {line.channel}
-                continue
-            self.switchable.discard(line.channel)
-            for query, needed in _HOLDING.items():
-                if (reply := self._awg.ask(query.format(line.channel)).strip()) != needed:
-                    raise InstrumentError(
-                        f"channel {line.channel} of {self._awg.name} has an offset of {format_quantity(offset, 'V')}, "
-                        f"and {query.format(line.channel)} gives {reply}, not {needed}. Playing would change the flux "
-                        f"bias of {name}; set that yourself first, or set the offset to 0"
-                    )
+            if offset := channel.offset():
+                self.switchable.discard(line.channel)
+                self._require_holding(name, line.channel, offset)
+            elif bias := self._ac_bias(line.channel):
+                self.switchable.discard(line.channel)
+                raise InstrumentError(
+                    f"channel {line.channel} of {self._awg.name} has a bias of {format_quantity(bias, 'V')} on an AC "
+                    f"path, which playing the flux of {name} would remove; make it an offset on the DC High BW path"
+                )
+            elif not channel.state():
+                self.switchable.add(line.channel)
 
     def to_switch_off(self) -> list[int]:
-        """Asks again, since the lab may have given one an offset after the last batch."""
-        return [number for number in sorted(self.switchable) if not self._awg.submodules[f"ch{number}"].offset()]
+        """Asks again, since the lab may have given one a bias after the last batch."""
+        return [
+            number
+            for number in sorted(self.switchable)
+            if not (self._awg.submodules[f"ch{number}"].offset() or self._ac_bias(number))
+        ]
+
+    def _require_holding(self, name: str, number: int, offset: float) -> None:
+        for query, needed in _HOLDING.items():
+            if (reply := self._ask(query, number)) != needed:
+                raise InstrumentError(
+                    f"channel {number} of {self._awg.name} has an offset of {format_quantity(offset, 'V')}, "
+                    f"and {query.format(number)} gives {reply}, not {needed}. Playing would change the flux "
+                    f"bias of {name}; set that yourself first, or set the offset to 0"
+                )
+
+    def _ac_bias(self, number: int) -> float:
+        """In volts. The AC paths take no offset, but have a bias of their own."""
+        if self._ask("OUTPut{}:PATH?", number).startswith("AC") and int(self._ask(f"{_AC_BIAS}:ENABle?", number)):
+            return float(self._ask(f"{_AC_BIAS}?", number))
+        return 0.0
+
+    def _ask(self, query: str, number: int) -> str:
+        return self._awg.ask(query.format(number)).strip()

@@ -121,8 +121,19 @@ class TektronixAlazarController(Controller):
         return iq.reshape(capture.rounds, len(prepared.program.sequences), -1)[:shots].T
 
     def outputs_off(self) -> None:
-        """Every output is tried, whichever fails. The oscillators go first, while the offsets still null them."""
+        """Ctrl-C is put off until all has been tried once more. A second one acts at once."""
         self._forget()
+        try:
+            self._switch_all_off()
+        except KeyboardInterrupt:
+            try:
+                self._switch_all_off()
+            except InstrumentError as error:
+                self.log.error("could not turn the outputs off; check them by hand: %s", error)
+            raise
+
+    def _switch_all_off(self) -> None:
+        """Every output is tried, whichever fails. The oscillators go first, while the offsets still null them."""
         actions: list[Callable[[], None]] = [oscillator.switch_off for oscillator in self._oscillators.values()]
         sequencer, channels = self._sequencer, self.limits.wiring.mixer_channels
         actions += [sequencer.abort_transfer, *(partial(sequencer.switch_off, channel) for channel in channels)]

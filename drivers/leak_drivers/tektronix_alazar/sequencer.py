@@ -60,6 +60,7 @@ class Sequencer:
                 awg.log.warning("errors from before this batch: %s", earlier)
             if awg.all_output_off():
                 raise InstrumentError(f"{self._name} has All Outputs Off on; release it when that is safe")
+            self._require_uncoupled()
             self._require_others_idle(wiring)
             self._biases.inspect(wiring)
             awg.stop()
@@ -115,6 +116,14 @@ class Sequencer:
 
     def _channel(self, number: int) -> Any:
         return self._awg.submodules[f"ch{number}"]
+
+    def _require_uncoupled(self) -> None:
+        """Coupled channels share offset, range and resolution, so a mixer's offset would become the flux bias."""
+        if (coupling := self._awg.ask("INSTrument:COUPle:SOURce?").strip()) != "NONE":
+            raise InstrumentError(
+                f"the channels of {self._name} are coupled ({one_line(coupling)}), so setting one would change others; "
+                "set INSTrument:COUPle:SOURce to NONE"
+            )
 
     def _require_others_idle(self, wiring: Wiring) -> None:
         """Run starts every channel that is on. QCoDeS reads an empty assignment as N/A."""

@@ -73,6 +73,19 @@ def test_outputs_go_off_after_a_transfer_that_broke_off(station, states, outputs
     assert outputs() == set()
 
 
+def test_ctrl_c_while_the_outputs_go_off_leaves_none_on(station, states, outputs, mocker):
+    def interrupt(*_):
+        mocker.stopall()
+        raise KeyboardInterrupt
+
+    for target, call in ((station.drive_lo.status, "set"), (station.awg.session, "write")):
+        station.rack.play(states, 1)
+        mocker.patch.object(target, call, interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            station.rack.outputs_off()
+        assert outputs() == set()
+
+
 def test_a_channel_that_stays_on_is_reported(station, states, mocker):
     station.rack.play(states, 5)
     write = station.awg.session.write

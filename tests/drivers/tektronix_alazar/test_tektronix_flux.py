@@ -64,3 +64,28 @@ def test_a_flux_line_with_no_channel_or_no_range_is_refused_by_name():
     ):
         with pytest.raises((InputError, LimitError), match=message):
             TektronixAlazarController.offline_limits(**init | change)
+
+
+def test_coupled_channels_are_refused_before_a_mixer_s_offset_becomes_the_bias(pair):
+    pair.awg.write("INSTrument:COUPle:SOURce ALL")
+    with pytest.raises(InstrumentError, match=r"channels of awg are coupled \(ALL\)"):
+        pair.rack.play(layers(pulses_of(pair), 1), 1)
+    assert (pair.awg.ch5.state(), pair.awg.ch5.offset()) == (1, 0.015)
+    pair.awg.write("INSTrument:COUPle:SOURce PAIR")
+    pair.awg.ch6.offset(0.02)
+    assert [pair.awg.ch4.offset(), pair.awg.ch5.offset(), pair.awg.ch7.offset()] == [0, 0.02, 0]
+
+
+def test_a_bias_on_an_ac_path_is_refused_and_kept(pair):
+    awg, program = pair.awg, layers(pulses_of(pair), 1)
+    awg.ch5.offset(0)
+    awg.write("OUTPut5:PATH ACD")
+    awg.write("SOURce5:VOLTage:LEVel:IMMediate:BIAS 0.015")
+    awg.write("SOURce5:VOLTage:LEVel:IMMediate:BIAS:ENABle 1")
+    with pytest.raises(InstrumentError, match="channel 5 of awg has a bias of 15 mV on an AC path"):
+        pair.rack.play(program, 1)
+    assert (awg.ch5.state(), awg.ask("OUTPut5:PATH?")) == (1, "ACD")
+    awg.write("SOURce5:VOLTage:LEVel:IMMediate:BIAS:ENABle 0")
+    pair.chip.q0_flux.flux_gain(0)  # without its bias the qubit is far off, which is slow to solve
+    pair.rack.play(program, 1)
+    assert awg.ask("OUTPut5:PATH?") == "DCHB"

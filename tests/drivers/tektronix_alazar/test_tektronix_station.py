@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 from qcodes.instrument import Instrument
 from qcodes.instrument_drivers.rohde_schwarz import RohdeSchwarzSGS100A
+from ruamel.yaml import YAML
 
 from leak_control import InputError, InstrumentError, LimitError, conformance, load_station
+from leak_control.cli import main
 from leak_control.instruments.rig import open_rig, player_of
 from leak_control.instruments.station_file import read_station
 from leak_drivers.tektronix_alazar import TektronixAlazarController
@@ -41,6 +43,18 @@ def test_a_station_simulates_with_nothing_opened(name):
         assert (rig.player.limits.sample_rate, rig.player.limits.grid) == (2e9, 1)
         assert rig.player.controller.play(rig.player.preparations(), 5).shape == (1, 3, 5)
         assert not Instrument.exist("awg")
+
+
+def test_a_missing_card_is_one_line_that_names_where_it_was_sought(tmp_path, mocker, capsys):
+    """QCoDeS's own driver raises a bare Exception when Alazar's library gives it no handle."""
+    library = mocker.patch("qcodes.instrument_drivers.AlazarTech.ATS.AlazarATSAPI").return_value
+    library.get_board_by_system_id.return_value = None
+    card = {"type": "qcodes.instrument_drivers.AlazarTech.AlazarTechATS9360", "init": {"system_id": 1, "board_id": 2}}
+    path = tmp_path / "no_card.station.yaml"
+    YAML().dump({"instruments": read_station("tektronix_alazar_emulated").entries | {"alazar": card}}, path)
+    assert main(["run", "--station", str(path), "--out", str(tmp_path / "run"), "--quiet"]) == 1
+    assert capsys.readouterr().err == "error: cannot open alazar: AlazarTech_ATS not found at system 1, board 2\n"
+    assert not Instrument.exist("awg") and not (tmp_path / "run").exists()
 
 
 def test_missing_vendor_drivers_name_the_extra_and_spare_the_limits(init, mocker):

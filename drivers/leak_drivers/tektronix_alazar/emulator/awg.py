@@ -15,6 +15,7 @@ _GENERATOR_NUMBERS = ("AMPLITUDE", "OFFSET", "FREQUENCY", "DCLEVEL", "PERIOD", "
 _DEFAULTS = {
     "MMEMORY:CDIRECTORY": '"\\"',
     "INSTRUMENT:MODE": "AWG",
+    "INSTRUMENT:COUPLE:SOURCE": "NONE",
     "CLOCK:SRATE": "2.5E+9",
     "CLOCK:SOURCE": "INT",
     "CLOCK:ECLOCK:FREQUENCY": "2.5E+9",
@@ -27,6 +28,8 @@ _DEFAULTS = {
     "OUTPUT#:SVALUE:MARKER#": "OFF",
     "SOURCE#:VOLTAGE": "0.5",
     "SOURCE#:VOLTAGE:LEVEL:IMMEDIATE:OFFSET": "0",
+    "SOURCE#:VOLTAGE:LEVEL:IMMEDIATE:BIAS": "0",
+    "SOURCE#:VOLTAGE:LEVEL:IMMEDIATE:BIAS:ENABLE": "0",
     "SOURCE#:DAC:RESOLUTION": "16",
     "SOURCE#:DMODE": "NRZ",
     "SOURCE#:MARKER#:VOLTAGE:HIGH": "0.25",
@@ -35,6 +38,9 @@ _DEFAULTS = {
     "FGEN:CHANNEL#:TYPE": "SINE",
     **{f"FGEN:CHANNEL#:{key}": "0" for key in _GENERATOR_NUMBERS},
 }
+# What coupled channels share; tm_devices, INSTrument:COUPle:SOURce
+_COUPLED = re.compile(r"(SOURCE|OUTPUT)(\d)(:(?:VOLTAGE|DAC|DMODE|MARKER|SVALUE|WVALUE).*)")
+_CHANNELS = range(1, 9)
 _STOPPED, _WAITING, _RUNNING = range(3)
 
 
@@ -82,6 +88,14 @@ class AwgSession(Session):
             self.files[self._path(found[1].decode("ascii"))] = data
         else:
             self.errors.append('-161,"Invalid block data"')
+
+    def _store(self, header: str, value: str) -> None:
+        super()._store(header, value)
+        coupling, found = self.setting("INSTRUMENT:COUPLE:SOURCE"), _COUPLED.fullmatch(header)
+        if found and coupling != "NONE":
+            for channel in _CHANNELS:
+                if coupling == "ALL" or (channel + 1) // 2 == (int(found[2]) + 1) // 2:
+                    super()._store(f"{found[1]}{channel}{found[3]}", value)
 
     def _path(self, name: str) -> str:
         return "C:" + self.setting("MMEMORY:CDIRECTORY").strip('"') + "\\" + name

@@ -68,10 +68,13 @@ class Session:
                 raise ScpiError(-113, f"Undefined header; {header}")
             if header.endswith("?"):
                 return self.setting(header[:-1])
-            self._settings[header] = rest
+            self._store(header, rest)
         except ScpiError as error:
             self.errors.append(str(error))
         return None
+
+    def _store(self, header: str, value: str) -> None:
+        self._settings[header] = value
 
     def _all_errors(self) -> str:
         errors, self.errors = self.errors, []
