@@ -11,6 +11,7 @@ from qcodes.station import Station
 from leak_control.conformance.ramsey import Ramsey, Shot, ramseys
 from leak_control.conformance.reading import raises, require
 from leak_control.errors import InstrumentError, LimitError
+from leak_control.instruments.limits import flux_samples
 from leak_control.instruments.pair_simulation import PairSimulation
 from leak_control.pulses.program import Program
 from leak_control.quantities import format_quantity
@@ -21,6 +22,7 @@ _SIGN_PULSE = 96e-9  # s, long beside a line's rise
 _NEAR_SWEET_SPOT = 0.01  # flux quanta
 _PARKING = 0.05  # flux quanta; from there the two signs of a small pulse move the qubit opposite ways
 _MOST_SKEW = 2e-9  # s; ten standard errors with 8 ns X90s, and room for a line's rise
+_OVER_THE_LIMIT = 1.01  # as for the drives; well beyond the rounding of a predistorted pulse
 _BIAS_WAITS = (24e-9, 200e-9)  # s; the longer sees 400 kHz, and the shorter what that would take for whole turns
 
 
@@ -86,14 +88,22 @@ def refuses_flux_over_the_limit(station: Station) -> None:
         controller = own.player.controller
         with mock.patch.object(controller, "acquire", side_effect=LimitError("too late")) as acquire:
             for sign in (1, -1):
-                loud = own.program([_between(own, own.margin, sign * 2 * controller.limits.max_flux)])
-                refused = raises(LimitError, controller, loud) and not acquire.called
+                refused = raises(LimitError, controller, _just_over_the_limit(own, sign)) and not acquire.called
                 require(refused, f"flux of {own.line.name}: a pulse over the limit was not refused")
 
 
 def _between(own: Ramsey, length: int, amplitude: float) -> Shot:
     """A pulse with a margin from each X90."""
     return Shot(length + 2 * own.margin, len(own.x90) + 2 * own.margin, length, amplitude)
+
+
+def _just_over_the_limit(own: Ramsey, sign: int) -> Program:
+    """Far over it, a pulse would also pass full scale, and be refused by a driver that ignores `max_flux`."""
+    limit = own.player.limits.max_flux
+    trial = own.program([_between(own, own.margin, sign * limit)])  # predistortion changes its peak
+    lines = [k for k, channel in enumerate(trial.channels) if channel.kind == "flux"]
+    peak = max(np.abs(flux_samples(trial, k)).max() for k in lines)
+    return own.program([_between(own, own.margin, sign * limit * _OVER_THE_LIMIT * limit / peak)])
 
 
 def _break_off(own: Ramsey, program: Program) -> None:

@@ -93,6 +93,9 @@ def test_a_flipped_sign_and_a_skew_of_four_nanoseconds_fail_the_suite(rack):
     delay(delay() + 4e-9)
     with pytest.raises(AssertionError, match=r"arrives (3\.[1-9]|4|4\.\d) ns after the drive; lower its delay"):
         flux.keeps_flux_in_step_with_the_drive(rack)
+    delay(delay() - 8e-9)
+    with pytest.raises(AssertionError, match=r"arrives (3\.[1-9]|4|4\.\d) ns before the drive; raise its delay"):
+        flux.keeps_flux_in_step_with_the_drive(rack)
 
 
 @pytest.mark.parametrize("name", RACKS)

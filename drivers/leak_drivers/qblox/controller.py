@@ -187,7 +187,8 @@ class QbloxController(Controller):
         wiring = self.limits.wiring
         addresses = [*self._flux.taken, *(address for qubit in wiring.routes for address in wiring.sequencers(qubit))]
         steps = [Step(source, oscillator.switch_off) for source, oscillator in self._oscillators.items()]
-        try_all([*steps, *self._link.silencing(addresses, [*self._flux.silent(), *settings.silent(wiring, ())])])
+        steps += self._link.silencing(addresses, settings.silent(wiring, ()))
+        try_all([*steps, *self._flux.disconnecting()])
         self._flux.release()
 
     def _switch_oscillators(self, needed: Mapping[str, float]) -> None:

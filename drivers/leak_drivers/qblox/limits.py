@@ -65,9 +65,18 @@ class QbloxLimits(Limits):
                 flux.append(q1asm.flux_usage(program, k, timing))
             else:
                 drives.append(q1asm.drive_usage(program, k, timing, self.wiring.drive_advance(channel.name)))
-        readout = q1asm.readout_instructions(program, timing), shots * len(program.sequences)
-        used = dict(zip(_MEMORY, (*map(max, zip(*drives, strict=True)), *readout), strict=True))
-        return used | dict(zip(_FLUX_MEMORY, map(max, zip(*flux, strict=True)), strict=bool(flux)))
+        used = {
+            "drive instructions": max(own.instructions for own in drives),
+            "waveforms": max(own.waveforms for own in drives),
+            "waveform samples": max(own.samples for own in drives),
+            "readout instructions": q1asm.readout_instructions(program, timing),
+            "acquisition bins": shots * len(program.sequences),
+        }
+        if flux:
+            used["flux instructions"] = max(own.instructions for own in flux)
+            used["flux waveforms"] = max(own.waveforms for own in flux)
+            used["flux waveform samples"] = max(own.samples for own in flux)
+        return used
 
     def check(self, program: Program) -> None:
         super().check(program)

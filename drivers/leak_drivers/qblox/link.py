@@ -163,16 +163,20 @@ class Link:
     def silencing(self, addresses: Iterable[Address], settings: Iterable[Setting]) -> list[Step]:
         """The steps that stop these sequencers and make these settings. Each confirms itself."""
         self._known.clear()
-        actions = [(address[0], partial(self.take, address)) for address in addresses]
-        actions += [(setting.slot, partial(self._set_and_read_back, setting)) for setting in settings]
-        return [Step(f"slot {slot}", partial(self._silence, slot, action)) for slot, action in actions]
+        stops = [self.step(address[0], partial(self.take, address)) for address in addresses]
+        return stops + [self.step(setting.slot, partial(self.set_and_read_back, setting)) for setting in settings]
 
-    def _silence(self, slot: int, action: Callable[[], None]) -> None:
-        with self.translating([slot]):
-            action()
-            self._require_no_errors("to turn its outputs off", [slot])
+    def step(self, slot: int, action: Callable[[], None]) -> Step:
+        """`action` as one step in turning a module's outputs off."""
 
-    def _set_and_read_back(self, setting: Setting) -> None:
+        def checked() -> None:
+            with self.translating([slot]):
+                action()
+                self._require_no_errors("to turn its outputs off", [slot])
+
+        return Step(f"slot {slot}", checked)
+
+    def set_and_read_back(self, setting: Setting) -> None:
         self.set(setting)
         parameter = self._parameter(setting.slot, setting.sequencer, setting.name)
         self._require_no_errors("to turn its outputs off", [setting.slot])

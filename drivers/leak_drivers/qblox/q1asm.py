@@ -11,7 +11,7 @@ starts there. A line is moved against the others by starting its first frame ear
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,14 @@ from leak_drivers.qblox.wiring import Timing
 ACQUISITION = "shots"
 _BRANCH_TIME = 200  # ns for the processor to reach the next shot, so that the real-time queue never runs dry
 _START_TIME = 100  # ns for the processor to get ahead of the real-time queue
+
+
+class Usage(NamedTuple):
+    """Of one sequencer's memory."""
+
+    instructions: int
+    waveforms: int
+    samples: int
 
 
 def drive_sequence(
@@ -79,22 +87,22 @@ def readout_sequence(program: Program, shots: int, timing: Timing, amplitude: fl
     }
 
 
-def drive_usage(program: Program, channel: int, timing: Timing, advance: int = 0) -> tuple[int, int, int]:
-    """The instructions, waveforms and waveform samples of `drive_sequence`, without building it."""
+def drive_usage(program: Program, channel: int, timing: Timing, advance: int = 0) -> Usage:
+    """What `drive_sequence` takes, without building it."""
     phases = phases_of(program, channel)
     steps = np.concatenate(_steps(program, channel, timing, phases.nco, advance % NCO_GRID))
     variants = np.sort(phases.variants)
     used = variants[np.diff(variants, prepend=-1) != 0] >> BITS
     untimed = len(program.sequences) + np.count_nonzero(phases.nco != UNCHANGED)  # reset_ph and set_ph
-    return int(_OVERHEAD + untimed + _pieces(steps).sum()), 2 * len(used), 2 * int(program.lengths[used].sum())
+    return Usage(int(_OVERHEAD + untimed + _pieces(steps).sum()), 2 * len(used), 2 * int(program.lengths[used].sum()))
 
 
-def flux_usage(program: Program, channel: int, timing: Timing) -> tuple[int, int, int]:
-    """The same of `flux_sequence`."""
+def flux_usage(program: Program, channel: int, timing: Timing) -> Usage:
+    """The same for `flux_sequence`."""
     pulses = sum(len(schedule.tracks[channel]) for schedule in program.sequences)
     steps = np.concatenate(_steps(program, channel, timing, np.full(pulses, UNCHANGED)))
     used = played_rows(program, channel)
-    return _OVERHEAD + int(_pieces(steps).sum()), len(used), int(program.lengths[used].sum())
+    return Usage(_OVERHEAD + int(_pieces(steps).sum()), len(used), int(program.lengths[used].sum()))
 
 
 def readout_instructions(program: Program, timing: Timing) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from leak_drivers.qblox import hardware
-from leak_drivers.qblox.ports import FluxPort, Port
+from leak_drivers.qblox.ports import Port
 from leak_drivers.qblox.wiring import Wiring
 
 # Whatever an earlier experiment may have left in a sequencer. Mixer corrections are the lab's, and stay.
@@ -76,11 +76,6 @@ def flux_playing(wiring: Wiring, lines: Collection[str]) -> Iterator[Setting]:
         values = _PLAIN | {"mod_en_awg": False, "mixer_corr_gain_ratio": 1.0, "mixer_corr_phase_offset_degree": 0.0}
         values |= {f"connect_out{n}": "I" if n == port.output else "off" for n in range(hardware.QCM_OUTPUTS)}
         yield from (Setting(*port.address, name, value) for name, value in (values | {"sync_en": True}).items())
-
-
-def flux_silent(port: FluxPort) -> Iterator[Setting]:
-    yield Setting(*port.address, "sync_en", False)
-    yield Setting(*port.address, f"connect_out{port.output}", "off")
 
 
 def _port_playing(port: Port) -> Iterator[Setting]:

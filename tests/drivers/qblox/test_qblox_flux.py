@@ -1,5 +1,7 @@
 """Flux on a baseband QCM: long sequences, the lab's bias, and the lab's filters."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -101,6 +103,42 @@ def test_the_bias_is_never_written_and_one_that_is_in_the_way_is_refused(pair, m
         pair.controller.play(program, 1)
     pair.controller.close()
     assert (qcm.sequencer0.offset_awg_path0(), qcm.sequencer0.connect_out0()) == (0.05, "I")
+    assert not qcm.sequencer0.sync_en()  # or it would hold up the lab's next experiment
+
+
+def test_a_bias_that_the_sequencer_is_given_after_the_last_batch_survives_closing(pair):
+    sequencer = pair.cluster.module6.sequencer0
+    pair.controller.play(layers(pulses_of(pair), 1), 1)
+    sequencer.offset_awg_path0(0.05)
+    pair.controller.close()
+    assert (sequencer.offset_awg_path0(), sequencer.connect_out0(), sequencer.sync_en()) == (0.05, "I", False)
+
+
+def test_the_inverse_high_pass_filter_is_refused_and_kept(pair, mocker):
+    qcm, upload = pair.cluster.module6, mocker.spy(pair.controller._link, "upload")
+    if "out0_ihp_config" not in qcm.parameters:  # before qblox-instruments 1.3
+        qcm.add_parameter("out0_ihp_config", set_cmd=None)
+    qcm.out0_ihp_config("enabled")
+    with pytest.raises(LimitError, match="out0_ihp_config enabled, which would add up the flux pulses of q0"):
+        pair.controller.play(layers(pulses_of(pair), 1), 1)
+    assert qcm.out0_ihp_config() == "enabled" and not upload.called
+
+
+def test_the_suite_fails_a_driver_that_drops_the_bias_with_its_outputs(pair, mocker):
+    mocker.patch.object(pair.controller, "outputs_off", lambda: pair.cluster.module6.out0_offset(0.09))
+    with pytest.raises(AssertionError, match="after a fault the idle qubit turned"):
+        flux.leaves_the_flux_bias_as_found(pair)
+
+
+@pytest.mark.parametrize("tail", [0, 0.03, -0.03])
+def test_the_suite_fails_a_driver_that_holds_flux_only_to_full_scale(pair, mocker, tail):
+    pair.q0_q1.tail(tail)
+    limits = pair.controller.limits = replace(pair.controller.limits, max_flux=0.8)
+    flux.refuses_flux_over_the_limit(pair)
+    check = type(limits).check
+    mocker.patch.object(type(limits), "check", lambda own, program: check(replace(own, max_flux=1.0), program))
+    with pytest.raises(AssertionError, match="a pulse over the limit was not refused"):
+        flux.refuses_flux_over_the_limit(pair)
 
 
 @pytest.mark.parametrize(
