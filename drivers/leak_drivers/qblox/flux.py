@@ -74,7 +74,7 @@ class FluxOutputs:
             raise LimitError(f"on its bias of {level}, a flux pulse on {name} reaches {top}, over the QCM's {most}")
 
     def _require_no_high_pass_filter(self, name: str, port: FluxPort) -> None:
-        """The inverse of a high-pass sums the pulses. Nothing here cancels that sum, so it would grow with each shot."""
+        """The inverse of a high-pass sums the pulses. Nothing cancels that sum, so it would grow with each shot."""
         config = f"out{port.output}_{hardware.NEWER_FILTER}_config"
         if self._link.has(port.slot, None, config) and self._link.get(port.slot, None, config) == "enabled":
             raise LimitError(
