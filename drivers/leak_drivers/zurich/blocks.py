@@ -1,9 +1,7 @@
-"""Pulses at any sample, cut into the equal blocks that a command table can play.
+"""Pulses at any sample, gathered into the blocks that a command table can play.
 
-    pulses    ..../\\/\\./\\/\\......../\\/\\|readout
-    blocks    |  a  |  b  |  c  |zeros|  a  |
-
-Blocks that differ only in overall phase share a waveform. A table entry is a waveform and that phase.
+A piece is the part of one pulse that falls in one block. Blocks that differ only in overall phase share a waveform.
+A table entry is a waveform and that phase.
 """
 
 from dataclasses import dataclass
@@ -12,100 +10,81 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leak_control import Program
-from leak_drivers.zurich.hardware import GRANULARITY, SHORTEST_PLAY, WAVEFORM_SAMPLES
+from leak_drivers.zurich.edges import Edges, Pulses, ranks
 
 TURN = 2**24  # phase steps in a turn: far finer than the 16 bits of a sample, and coarser than rounding errors
-_LONG_BLOCK = 256  # samples; longer ones waste memory on short sequences, and these already compile in no time
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """What the channel's waveforms are made of."""
+
+    wave: NDArray  # the one that each piece is in
+    source: NDArray  # index in Program.waveforms
+    offset: NDArray  # of the source's first sample in the wave, which may be negative
+    phase: NDArray  # in steps of 1/TURN
 
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """One channel of a program. Positions count blocks from the start of the first sequence."""
+    """One channel of a program."""
 
-    size: int
-    bounds: NDArray  # where each sequence starts, and where the last ends
-    positions: NDArray  # of the blocks that are not silent
-    calls: NDArray  # the entry of each
+    edges: Edges
+    calls: NDArray  # the entry of each block
     entry_waves: NDArray
     entry_phases: NDArray  # in steps of 1/TURN
-    layouts: NDArray  # (waves, slots): the pieces that make up each waveform, counted from 1; 0 is none
-    pieces: NDArray  # (pieces, 3): index in Program.waveforms, first sample within the block, relative phase
+    lengths: NDArray  # of each wave
+    pieces: Pieces
 
-    @property
-    def samples(self) -> int:
-        """Of waveform memory."""
-        return len(self.layouts) * self.size
-
-    def waves(self, program: Program) -> NDArray:
-        """The w(t) of each waveform, shape (waves, size)."""
-        drawn = np.zeros((len(self.pieces) + 1, self.size), dtype=complex)
-        for row, (index, offset, phase) in zip(drawn[1:], self.pieces.tolist(), strict=True):
-            part = program.waveforms[index][max(-offset, 0) : self.size - offset]
-            row[max(offset, 0) :][: len(part)] = part * np.exp(2j * np.pi * phase / TURN)
-        return drawn[self.layouts].sum(axis=1)
-
-
-def cut_all(program: Program) -> tuple[NDArray, list[Blocks]]:
-    """The samples that each sequence takes between the reset and the readout, and the blocks of each channel.
-
-    Hardly two blocks of predistorted flux are alike, and each waveform is slow to compile. So those are long, and the
-    first may begin during the reset. Short ones share a little, which a sequence that fills the memory alone needs.
-    """
-    size, channels = block_size(program), []
-    for k, channel in enumerate(program.channels):
-        blocks = cut(program, k, _LONG_BLOCK if channel.predistorted else size)
-        if channel.predistorted and len(program.sequences) == 1 and blocks.samples > WAVEFORM_SAMPLES:
-            blocks = cut(program, k, size)
-        channels.append(blocks)
-    return size * -(-np.array([schedule.duration for schedule in program.sequences], dtype=np.int64) // size), channels
+    def waves(self, program: Program) -> list[NDArray]:
+        """The w(t) of each wave."""
+        if not len(self.lengths):
+            return []
+        pieces, places = self.pieces, np.cumsum(self.lengths) - self.lengths
+        used, source = np.unique(pieces.source, return_inverse=True)
+        sizes = program.lengths[used]
+        skipped = np.maximum(-pieces.offset, 0)
+        counts = np.minimum(sizes[source], self.lengths[pieces.wave] - pieces.offset) - skipped
+        read = np.repeat((np.cumsum(sizes) - sizes)[source] + skipped, counts) + ranks(counts)
+        samples = np.concatenate([program.waveforms[row] for row in used.tolist()])[read]
+        if pieces.phase.any():
+            samples = samples * np.repeat(np.exp(2j * np.pi * pieces.phase / TURN), counts)
+        drawn = np.zeros(self.lengths.sum(), dtype=samples.dtype)
+        drawn[np.repeat(places[pieces.wave] + pieces.offset + skipped, counts) + ranks(counts)] = samples
+        return np.split(drawn, places[1:])
 
 
-def block_size(program: Program) -> int:
-    """Longer blocks halve the table calls, but have too many variants unless pulses keep to the instrument's grid."""
-    for schedule in program.sequences:
-        for track in schedule.tracks:
-            if ((schedule.duration - track.start) % GRANULARITY).any():
-                return SHORTEST_PLAY
-    return 2 * SHORTEST_PLAY
+def silent_blocks() -> Blocks:
+    none = np.zeros(0, dtype=np.int64)
+    return Blocks(Edges(none, none), none, none, none, none, Pieces(none, none, none, none))
 
 
-def cut(program: Program, channel: int, size: int) -> Blocks:
-    """Each sequence ends on a block boundary, so what fills its first block is silence before its first pulse."""
-    tracks = [schedule.tracks[channel] for schedule in program.sequences]
-    durations = np.array([schedule.duration for schedule in program.sequences], dtype=np.int64)
-    bounds = np.append(0, np.cumsum(-(-durations // size)))
-    waveform = np.concatenate([track.waveform for track in tracks]).astype(np.int64)
-    if not len(waveform):
-        none = np.zeros(0, dtype=np.int64)
-        return Blocks(size, bounds, none, none, none, none, none.reshape(0, 0), none.reshape(0, 3))
-    phase = np.concatenate([track.phase for track in tracks]) * (TURN / (2 * np.pi))
-    start = np.concatenate([track.start for track in tracks]).astype(np.int64)
-    start += np.repeat(bounds[1:] * size - durations, [len(track) for track in tracks])
-    lengths = np.array([len(samples) for samples in program.waveforms])
+def separate_flux_blocks(pulses: Pulses, edges: Edges) -> Blocks:
+    """A wave and an entry for each block. No pulse may cross an edge."""
+    block, each = np.searchsorted(edges.start, pulses.start, side="right") - 1, np.arange(len(edges.start))
+    pieces = Pieces(block, pulses.waveform, pulses.origin - edges.start[block], np.zeros_like(block))
+    return Blocks(edges, each, each, np.zeros_like(each), edges.end - edges.start, pieces)
 
-    # A piece is the part of one pulse that falls in one block.
-    counts = (start + lengths[waveform] - 1) // size - start // size + 1
-    pulse = np.repeat(np.arange(len(start)), counts)
-    block = start[pulse] // size + _ranks(counts)
-    leading = np.flatnonzero(np.diff(block, prepend=-1))
-    filled = np.diff(leading, append=len(block))
-    block_phase = phase[pulse[leading]]
-    relative = np.rint(phase[pulse] - np.repeat(block_phase, filled)).astype(np.int64) % TURN
-    described = [waveform[pulse], start[pulse] - block * size, relative]
-    examples, piece = _distinct(described)
-    pieces = np.column_stack([column[examples] for column in described])
 
-    slots = np.zeros((len(leading), filled.max()), dtype=np.int64)
-    slots[np.repeat(np.arange(len(leading)), filled), _ranks(filled)] = piece + 1
-    layouts, wave = _distinct(list(slots.T))
+def shared_blocks(pulses: Pulses, edges: Edges) -> Blocks:
+    first = np.searchsorted(edges.start, pulses.start, side="right") - 1
+    counts = np.searchsorted(edges.start, pulses.end) - first
+    pulse, block = np.repeat(np.arange(len(first)), counts), np.repeat(first, counts) + ranks(counts)
+    filled = np.bincount(block)
+    phase = pulses.phase[pulse] * (TURN / (2 * np.pi))
+    block_phase = phase[np.cumsum(filled) - filled]
+    relative = np.rint(phase - block_phase[block]).astype(np.int64) % TURN
+    source, offset = pulses.waveform[pulse], pulses.origin[pulse] - edges.start[block]
+
+    slots = np.zeros((filled.max(), len(filled)), dtype=np.int64)  # each block's kinds of piece, from 1
+    slots[ranks(filled), block] = _distinct([source, offset, relative])[1] + 1
+    lengths = edges.end - edges.start
+    examples, wave = _distinct([lengths, *slots])
+    kept = examples[wave[block]] == block
+    pieces = Pieces(wave[block[kept]], source[kept], offset[kept], relative[kept])
     steps = np.rint(block_phase).astype(np.int64) % TURN
     entries, calls = _distinct([wave, steps])
-    return Blocks(size, bounds, block[leading], calls, wave[entries], steps[entries], slots[layouts], pieces)
-
-
-def _ranks(counts: NDArray) -> NDArray:
-    """0 to count - 1 for each of `counts`, joined."""
-    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    return Blocks(edges, calls, wave[entries], steps[entries], lengths[examples], pieces)
 
 
 def _distinct(columns: list[NDArray]) -> tuple[NDArray, NDArray]:

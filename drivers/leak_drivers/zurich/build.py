@@ -17,17 +17,17 @@ from zhinst.toolkit.command_table import JSON_SCHEMA_VALIDATOR
 
 from leak_control import LimitError, Program
 from leak_drivers.zurich import seqc
-from leak_drivers.zurich.blocks import cut_all
+from leak_drivers.zurich.cutting import cut_all
 from leak_drivers.zurich.hardware import FULL_SCALE, SAMPLE_RATE
 from leak_drivers.zurich.settings import FluxLine, Line
 
 
 @dataclass(frozen=True, eq=False)
 class Upload:
-    """One channel's share of a batch. `waves` is int16 of shape (waves, 2, samples): I, then Q."""
+    """One channel's share of a batch. Each wave is int16, with a row for I and one for Q. Flux has only I."""
 
     elf: bytes
-    waves: NDArray
+    waves: tuple[NDArray, ...]
     table: str
 
 
@@ -69,21 +69,25 @@ class Builder:
         self._compiled = lru_cache(maxsize=16)(self._compile)
 
     def build(self, program: Program, timing: seqc.Timing, shots: int) -> Batch:
-        (spans, channels), drives, flux = cut_all(program), [], {}
-        for channel, blocks in zip(program.channels, channels, strict=True):
-            is_flux = channel.kind == "flux"
-            sg_channel = (self._flux_lines if is_flux else self._lines)[channel.name].sg_channel
-            steps = seqc.DriveSteps(blocks, spans, timing)
-            elf = self._compiled(steps.program(shots), "sg", sg_channel)
-            table = steps.command_table(self._version, seqc.FLUX_GAINS if is_flux else seqc.GAINS)
-            upload = Upload(elf, quadratures(blocks.waves(program)), self._validated(table))
-            if is_flux:
-                flux[channel.name] = upload
+        (spans, channels), drives, flux = cut_all(program, timing), [], {}
+        for channel, steps in zip(program.channels, channels, strict=True):
+            if steps.is_flux:
+                flux[channel.name] = self._upload(program, steps, self._flux_lines[channel.name].sg_channel, shots)
             else:
-                drives.append(Drive(channel.name, self._lines[channel.name], channel.frequency, upload))
+                line = self._lines[channel.name]
+                upload = self._upload(program, steps, line.sg_channel, shots)
+                drives.append(Drive(channel.name, line, channel.frequency, upload))
         readout = seqc.readout_program(spans, [drive.line.sg_channel for drive in drives], timing, shots)
-        seconds = shots * float(np.sum(timing.reset + spans + timing.delay + timing.window)) / SAMPLE_RATE
+        seconds = shots * int(timing.shot_ends(spans)[-1]) / SAMPLE_RATE
         return Batch(program, timing, tuple(drives), flux, self._compiled(readout, "qa", 0), len(spans), shots, seconds)
+
+    def _upload(self, program: Program, steps: seqc.GeneratorSteps, sg_channel: int, shots: int) -> Upload:
+        waves = steps.blocks.waves(program)
+        return Upload(
+            self._compiled(steps.program(shots), "sg", sg_channel),
+            tuple(_whole_steps(w.real[None]) if steps.is_flux else quadratures(w) for w in waves),
+            self._table(steps.command_table(), len(steps.blocks.entry_waves)),
+        )
 
     def _compile(self, source: str, sequencer: str, index: int) -> bytes:
         name = f"leak_control_{sha256(source.encode()).hexdigest()[:12]}"
@@ -95,18 +99,20 @@ class Builder:
             raise LimitError(f"the SeqC compiler would alter the program: {_first_line(report['messages'])}")
         return elf
 
-    def _validated(self, table: dict[str, Any]) -> str:
-        """Entries that play a waveform differ only in their numbers, so the last stands for the thousands of them.
+    def _table(self, entries: list[str], plays: int) -> str:
+        """Entries of a kind differ only in their numbers, so the first and last of each kind stand for the rest.
 
-        The instrument checks every one when it takes the table.
+        The set-up comes first, then the `plays`, then the idles. The instrument checks every entry that it takes.
         """
-        plays = [entry for entry in table["table"] if "phase" in entry]
-        others = [entry for entry in table["table"] if "phase" not in entry]
+        places = sorted({0, 1, plays, plays + 1, len(entries) - 1})
         try:
-            self._validator.validate(table | {"table": others + plays[-1:]})
+            self._validator.validate(json.loads(self._joined([entries[k] for k in places if k < len(entries)])))
         except ValidationError as error:
             raise LimitError(f"the command table breaks the SHFQC's schema: {_first_line(error.message)}") from error
-        return json.dumps(table)
+        return self._joined(entries)
+
+    def _joined(self, entries: list[str]) -> str:
+        return f'{{"header": {{"version": "{self._version}"}}, "table": [{", ".join(entries)}]}}'
 
 
 def table_validator(schema: dict[str, Any]) -> Any:
@@ -114,9 +120,14 @@ def table_validator(schema: dict[str, Any]) -> Any:
     return JSON_SCHEMA_VALIDATOR(jsonref.replace_refs(schema, jsonschema=True, proxies=False))
 
 
-def quadratures(waves: NDArray) -> NDArray:
-    """w = I - iQ. Rounded here, because the vendor's conversion truncates, which shrinks every pulse a little."""
-    return np.rint(FULL_SCALE * np.stack([waves.real, -waves.imag], axis=1)).astype(np.int16)
+def quadratures(wave: NDArray) -> NDArray:
+    """w = I - iQ."""
+    return _whole_steps(np.array([wave.real, -wave.imag]))
+
+
+def _whole_steps(samples: NDArray) -> NDArray:
+    """Rounded here, because the vendor's conversion truncates, which shrinks every pulse a little."""
+    return np.rint(FULL_SCALE * samples).astype(np.int16)
 
 
 def _first_line(text: str) -> str:

@@ -11,7 +11,7 @@ from leak_control import LimitError, Limits, Program
 from leak_control.quantities import format_quantity
 from leak_drivers.zurich import hardware, seqc
 from leak_drivers.zurich.alignment import Alignment
-from leak_drivers.zurich.blocks import cut_all
+from leak_drivers.zurich.cutting import cut_all
 from leak_drivers.zurich.settings import Setup
 
 _MEMORY = {
@@ -58,12 +58,11 @@ class ZurichLimits(Limits):
         return replace(self, alignment=alignment, timing=timing, readout_time=readout_time)
 
     def usage(self, program: Program, shots: int) -> Mapping[str, int]:
-        spans, channels = cut_all(program)
-        steps = [seqc.DriveSteps(blocks, spans, self.timing) for blocks in channels]
+        spans, channels = cut_all(program, self.timing)
         return {
-            "drive instructions": max(own.instructions() for own in steps),
-            "command table entries": max(own.entries() for own in steps),
-            "waveform samples": max(blocks.samples for blocks in channels),
+            "drive instructions": max(steps.instructions() for steps in channels),
+            "command table entries": max(steps.entries() for steps in channels),
+            "waveform samples": max(steps.samples() for steps in channels),
             "readout instructions": seqc.readout_instructions(spans, self.timing),
             "results": len(program.sequences) * shots,
         }

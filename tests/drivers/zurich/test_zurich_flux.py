@@ -1,14 +1,24 @@
 """Flux on the SHFQC's low-frequency path: its settings, its memory, and leaving the line as it was found."""
 
+from bisect import bisect_left
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from leak_control import InputError, InstrumentError, LimitError, load_station
+from leak_control import Channel, InputError, InstrumentError, LimitError, Program, Schedule, Track, load_station
 from leak_control.instruments.station_file import read_station
 from leak_drivers.zurich import ZurichController
 from pair_programs import heard, layers, pulses_of
 
 LINE = "sgchannels/1"
+TAIL = 96 + 11 - 52  # samples before the tone: 48 ns of readout_delay, and the vendor's two output latencies
+
+
+def source(upload):
+    from leak_drivers.zurich.emulator.sequencer import read_elf
+
+    return read_elf(upload.elf).source
 
 
 @pytest.fixture
@@ -38,15 +48,70 @@ def test_the_output_is_left_as_it_was_found(pair):
 def test_predistorted_flux_that_fills_the_memory_still_plays(pair, mocker):
     pair.chip.q0_flux.flux_gain(0)  # only the samples matter here
     limits, pulses = pair.controller.limits, pulses_of(pair, tail=0.015)
-    program = layers(pulses, 950)
-    assert program.sequences[0].duration > limits.memory["waveform samples"]
+    program = layers(pulses, 1750)
+    assert program.sequences[0].duration > 2 * limits.memory["waveform samples"]  # flux has no Q
     (sent,) = heard(pair, mocker, program)[2]
     wanted = program.render(0, 2).real
-    sent, wanted = (own[np.argmax(own > 0.1) :][:100_000] for own in (sent, wanted))
-    np.testing.assert_allclose(sent, wanted, atol=0.51 / 32767)
-    assert [len(part.sequences) for part in limits.split(layers(pulses, 950, 400, 400, 400), 1)] == [1, 2, 1]
-    with pytest.raises(LimitError, match=r"waveform samples, over the limit of 98,304.*coarser `resolution`"):
-        limits.split(layers(pulses, 1500), 1)
+    sent, wanted = (own[np.argmax(own > 0.1) :] for own in (sent, wanted))
+    np.testing.assert_allclose(sent, np.append(wanted, np.zeros(TAIL)), atol=0.51 / 32767)
+    assert [len(part.sequences) for part in limits.split(layers(pulses, 1750, 700, 700, 700), 1)] == [1, 2, 1]
+    with pytest.raises(LimitError, match=r"over the limit of .*coarser `resolution`"):
+        limits.split(layers(pulses, 2500), 1)
+
+
+@pytest.mark.parametrize("tail", [0, 0.015])
+def test_a_layer_takes_about_one_table_call_on_each_line(pair, tail):
+    batch = pair.controller.prepare(layers(pulses_of(pair, tail=tail), 300, 200), 1)
+    for upload in (*(drive.upload for drive in batch.drives), batch.flux["q0"]):
+        assert source(upload).count("executeTableEntry") < 1.2 * 500
+        assert len(upload.waves) < 120
+
+
+@pytest.mark.parametrize("predistorted", [False, True])
+@pytest.mark.parametrize("sequences", [1, 4])
+def test_any_pulses_beside_flux_arrive_sample_for_sample(pair, mocker, predistorted, sequences):
+    """Lengths and gaps on both sides of every rule for a block's edges, and flux that begins and ends with zeros."""
+    rng = np.random.default_rng(sequences)
+    drives = [rng.uniform(0.2, 1, n) * np.exp(2j * np.pi * rng.random(n)) for n in (1, 13, 16, 33, 1100)]
+    flux = [np.zeros(20), *(np.pad(rng.uniform(0.2, 1, n), (k, 2 * k)) for n, k in ((1, 0), (65, 11), (7, 40)))]
+    lengths, schedules = np.array([len(w) for w in drives + flux]), []
+    for count in (150, 1, 2, 30)[:sequences]:
+        tracks, ends = [], []
+        for rows, turn in ((range(5), 9), (range(4), 9), (range(5, 9), 0)):
+            order = np.append(rng.choice(rows, count - 1), rows[2])
+            steps = lengths[order] + rng.integers(rng.choice([1, 20, 60, 150], count))
+            tracks.append(Track(order, np.cumsum(steps) - lengths[order], turn * rng.random(count)))
+            ends.append(steps.sum())
+        tracks = [replace(track, start=track.start + max(ends) - end) for track, end in zip(tracks, ends, strict=True)]
+        schedules.append(Schedule(tuple(tracks), int(max(ends))))
+    channels = Channel("q0", 5.9e9), Channel("q1", 5e9), Channel("q0", 0.0, "flux", predistorted)
+    program = Program(2e9, channels, (*drives, *flux), tuple(schedules))
+    shots = np.zeros((sequences, 1), dtype=complex)
+    mocker.patch.object(pair.chip, "play_samples", autospec=True, return_value={"q0": shots, "q1": shots})
+    pair.controller.play(program, 1)
+    driven, *_, fluxed = pair.chip.play_samples.call_args.args
+    for line, arrived in enumerate((driven["q0"][1], driven["q1"][1], fluxed["q0"].sequences)):
+        for k, w in enumerate(arrived):
+            meant = np.append(program.render(k, line), np.zeros(TAIL))
+            size = max(len(w), len(meant))
+            assert np.abs(np.pad(w, (size - len(w), 0)) - np.pad(meant, (size - len(meant), 0))).max() < 1 / 32767
+
+
+@pytest.mark.parametrize("is_flux", [False, True])
+@pytest.mark.parametrize("longest", [200, 1100, 5000])
+def test_waveform_memory_is_counted_as_the_compiler_fills_it(vendor, is_flux, longest):
+    from leak_drivers.zurich.blocks import silent_blocks
+    from leak_drivers.zurich.seqc import GeneratorSteps
+
+    lengths = 16 * np.random.default_rng(longest).integers(2, longest // 16, size=2500)
+
+    def steps(count):
+        return GeneratorSteps(replace(silent_blocks(), lengths=lengths[:count]), 4096, is_flux)
+
+    over = bisect_left(range(len(lengths)), True, key=lambda count: steps(count).samples() > 98_304)
+    vendor.compile_seqc(steps(over - 1).program(1), "SHFQC", "QC4CH", sequencer="sg")
+    with pytest.raises(RuntimeError, match="not fitting into wave memory"):
+        vendor.compile_seqc(steps(over + 1 + over // 10).program(1), "SHFQC", "QC4CH", sequencer="sg")
 
 
 @pytest.mark.parametrize(

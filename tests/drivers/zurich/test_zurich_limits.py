@@ -46,7 +46,7 @@ def test_usage_is_never_below_what_the_compiler_makes(station, init, program_of,
     batch, usage = controller.prepare(program, 4000), controller.limits.usage(program, 4000)
     assert 0 <= usage["drive instructions"] - instructions(batch.drives[0].upload.elf) < 250
     assert instructions(batch.readout_elf) <= usage["readout instructions"]
-    assert batch.drives[0].upload.waves[:, 0].size == usage["waveform samples"]
+    assert sum(wave.shape[1] for wave in batch.drives[0].upload.waves) == usage["waveform samples"]
     assert (
         batch.drives[0].upload.table.count('{"index"') - batch.drives[0].upload.table.count('"phase"')
         == usage["command table entries"]
@@ -117,7 +117,7 @@ def test_the_vendors_compiler_and_schema_have_the_last_word(station, program_of,
 
     program = program_of([PULSE], cliffords(3))
     for source, words in (("playZero(40);", "would alter the program"), ("nonsense", "refused the program")):
-        patch = mocker.patch.object(seqc.DriveSteps, "program", return_value=source)
+        patch = mocker.patch.object(seqc.GeneratorSteps, "program", return_value=source)
         with pytest.raises(LimitError, match=words):
             station.controller.prepare(program, 1)
         mocker.stop(patch)

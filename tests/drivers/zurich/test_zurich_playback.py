@@ -55,18 +55,18 @@ def test_a_flipped_q_sign_fails_the_suite(station, mocker):
 
 
 def test_a_dropped_pulse_fails_the_suite(station, mocker):
-    from leak_drivers.zurich import blocks
+    from leak_drivers.zurich import build
 
     def without_the_tenth(track):
         keep = np.arange(len(track)) != 9
         return Track(track.waveform[keep], track.start[keep], track.phase[keep])
 
-    def cut(program, channel, size):
+    def cut_all(program, timing):
         damaged = [replace(s, tracks=tuple(map(without_the_tenth, s.tracks))) for s in program.sequences]
-        return right(program.select(damaged), channel, size)
+        return right(program.select(damaged), timing)
 
-    right = blocks.cut
-    mocker.patch.object(blocks, "cut", cut)
+    right = build.cut_all
+    mocker.patch.object(build, "cut_all", cut_all)
     assert failures(station) == {"drops_no_pulse"}
 
 

@@ -87,7 +87,7 @@ class Firmware:
         self._images[core] = image
         self.nodes |= {f"{core}/ready": 1, f"{core}/elf/name": image.name}
         for index, length in enumerate(image.lengths):
-            self.nodes[f"{core}/waveform/waves/{index}"] = np.zeros(2 * length, dtype=np.uint16)
+            self.nodes[f"{core}/waveform/waves/{index}"] = np.zeros(image.channels[index] * length, dtype=np.uint16)
 
     def _enable(self, branch: str) -> None:
         if f"{branch}/ready" in self.nodes:

@@ -100,9 +100,10 @@ def _played(
     waves = []
     for index, length in enumerate(image.lengths):
         raw = np.array(own[f"awg/waveform/waves/{index}"])
-        if raw.dtype != np.uint16 or len(raw) != 2 * length:
+        if raw.dtype != np.uint16 or len(raw) != image.channels[index] * length:
             raise Unplayable(f"waveform {index} of {branch} does not fit its placeholder")
-        waves.append(scale * raw.view(np.int16).astype(float).view(complex))
+        samples = scale * raw.view(np.int16).astype(float)
+        waves.append(samples.view(complex) if image.channels[index] == 2 else samples)
     tone_lag = round(nodes[f"{QA}/generator/delay"] * hardware.SAMPLE_RATE) + _READOUT_LATENCY
     lag = round(own.get("output/delay", 0) * hardware.SAMPLE_RATE) + _LATENCIES[own["output/rflfpath"]] + cable.delay
     return signals.drives(line, waves, [time + tone_lag - lag for time, _, _ in readout.readouts], oscillator)

@@ -8,7 +8,9 @@ from typing import Any
 
 from elftools.elf.elffile import ELFFile
 
-_SHAPE = re.compile(r"(.*)waitDigTrigger\(1\);\s*repeat\s*\((\d+)\)\s*\{([^{}]*)\}\s*", re.DOTALL)
+_SHAPE = re.compile(
+    r"(.*)waitDigTrigger\(1\);\s*var left = (\d+);\s*do \{([^{}]*)left -= 1;\s*\} while \(left\);\s*", re.DOTALL
+)
 _LONGEST_ZERO = 2**19 - 16  # samples. LabOne Q never sends more, so what the instrument does with more is not known
 
 
@@ -23,6 +25,7 @@ class Image:
     name: str
     source: str
     lengths: list[int]  # of each waveform, in samples
+    channels: list[int]  # of each waveform: 1 for I alone, 2 with Q
 
 
 @dataclass
@@ -40,14 +43,15 @@ def read_elf(elf: bytes) -> Image:
     name, source, waves = (
         sections.get_section_by_name(key).data().decode("utf-8") for key in (".filename", ".c", ".waveforms")
     )
-    return Image(name, source, [int(wave["length"]) for wave in json.loads(waves)["waveforms"]])
+    listed = json.loads(waves)["waveforms"]
+    return Image(name, source, [int(wave["length"]) for wave in listed], [int(wave["channels"]) for wave in listed])
 
 
 def execute(image: Image, table: dict[int, dict[str, Any]], gains: tuple[float, ...] = ()) -> Timeline:
     """Phase and gains keep their values until a table entry sets them."""
     shape = _SHAPE.fullmatch(image.source)
     if not shape:
-        raise Unplayable("the emulator runs only a set-up, waitDigTrigger(1) and one repeat loop")
+        raise Unplayable("the emulator runs only a set-up, waitDigTrigger(1) and one counted do-while loop")
     line, phase, begun = Timeline(int(shape[2])), 0.0, 0
     for looping, text in ((False, shape[1]), (True, shape[3])):
         for statement in filter(None, map(str.strip, text.split(";"))):
