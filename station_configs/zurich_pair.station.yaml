@@ -16,7 +16,7 @@ instruments:
       flux_lines:  # under the name of the qubit or coupler. The bias comes from your own DC source
         q0:
           sg_channel: 1  # any spare one: its low-frequency path uses no synthesizer
-          output_range: 5dBm  # sets full scale, so flux_gain holds for one value only
+          output_range: 5dBm  # sets full scale, so flux_gain holds for one value only. Tune the bias at this range
           delay: 0ns  # in steps of 0.5 ns; negative if this cable is longer than the drives'
       max_flux: 0.5  # of full scale; lower it to what your line and fridge can take
       readout_center_frequency: 7GHz

@@ -21,6 +21,8 @@ from leak_drivers.zurich.cutting import cut_all
 from leak_drivers.zurich.hardware import FULL_SCALE, SAMPLE_RATE
 from leak_drivers.zurich.settings import FluxLine, Line
 
+PROGRAM_PREFIX = "leak_control_"  # of the name of every program that we compile
+
 
 @dataclass(frozen=True, eq=False)
 class Upload:
@@ -90,7 +92,7 @@ class Builder:
         )
 
     def _compile(self, source: str, sequencer: str, index: int) -> bytes:
-        name = f"leak_control_{sha256(source.encode()).hexdigest()[:12]}"
+        name = PROGRAM_PREFIX + sha256(source.encode()).hexdigest()[:12]
         try:
             elf, report = compile_seqc(source, *self._target, index, sequencer=sequencer, filename=name)
         except RuntimeError as error:

@@ -6,7 +6,7 @@ from typing import Any
 from zhinst.toolkit import Waveforms
 
 from leak_control import InputError, InstrumentError
-from leak_drivers.zurich.build import Drive, Upload
+from leak_drivers.zurich.build import PROGRAM_PREFIX, Drive, Upload
 from leak_drivers.zurich.channels import LEFTOVERS, RF_PATH, Channel
 from leak_drivers.zurich.hardware import SAMPLE_RATE
 from leak_drivers.zurich.nodes import Nodes
@@ -26,6 +26,8 @@ class Generator(Channel):
         if index >= len(device.sgchannels):
             raise InputError(f"{device.name} has no sg_channel {index}; it has 0 to {len(device.sgchannels) - 1}")
         super().__init__(nodes, f"sgchannels/{index}", "awg", device.sgchannels[index].awg, timeout)
+        if nodes[f"{self.branch}/internal"]():  # change log 24.10: the output router option adds such channels
+            raise InputError(f"sg_channel {index} of {device.name} is internal, and has no connector")
         self.index = index
         self._waves: dict[int, bytes] = {}
         self._table = ""
@@ -58,10 +60,14 @@ class Generator(Channel):
 
 class DriveChannel(Generator):
     def tune(self, center: float, ours: Container[int]) -> None:
-        """Channels share synthesizers in pairs, and the other of the pair may not be among `ours`."""
+        """Channels share synthesizers in pairs, and the other of the pair may not be among `ours`.
+
+        One on the low-frequency path does not use it.
+        """
         synthesizer, partner = f"synthesizers/{self.nodes[f'{self.branch}/synthesizer']()}", self.index ^ 1
         present = self.nodes[f"{synthesizer}/centerfreq"]()
-        in_use = partner not in ours and self.nodes[f"sgchannels/{partner}/output/on"]()
+        output = f"sgchannels/{partner}/output"
+        in_use = partner not in ours and self.nodes[f"{output}/on"]() and self.nodes[f"{output}/rflfpath"]() == RF_PATH
         if in_use and abs(present - center) > 1:
             raise InputError(
                 f"sg_channel {partner} is on and shares a synthesizer at {present / 1e9:g} GHz; "
@@ -85,27 +91,39 @@ class FluxChannel(Generator):
     """The channel has no offset of its own, but its output is DC-coupled: switching it could move the qubit.
 
     Attributes:
-        to_silence: The nodes that must go to 0 to leave the line as it was found. None while it is not in our hands.
+        to_silence: The nodes that must go to 0 to leave the line as it was found. Empty while it is not in our hands.
     """
 
     leftovers = Generator.leftovers | dict.fromkeys(_HOLDS, 0)
     to_silence: tuple[str, ...] = ()
 
-    def take(self, name: str) -> None:
-        """Refuse a channel that puts out a steady level, which may be the lab's bias."""
-        live = self._get("output/on") and self._get("output/rflfpath") == _LF_PATH
-        steady = [
-            *_SINES,
-            *(leaf for leaf in (*_HOLDS, "outputrouter/enable") if f"{self.branch}/{leaf}" in self.nodes),
-        ]
-        if live and (held := [leaf for leaf in steady if self._get(leaf)]):
+    def take(self, name: str, output_range: float) -> None:
+        """Note how to leave the line, and refuse it if playing could change what it puts out between pulses."""
+        stop = (f"{self.core}/enable",)
+        if not (self._get("output/on") and self._get("output/rflfpath") == _LF_PATH):
+            self.to_silence = (f"{self.branch}/output/on", *stop)
+        elif objection := self._objection(name, output_range):
             self.to_silence = ()
-            raise InstrumentError(
-                f"sg_channel {self.index} is on with {' and '.join(held)} set, and playing the flux of {name} would "
-                "remove that level; turn it off, and take the bias from a DC source"
+            raise InstrumentError(f"sg_channel {self.index} is on {objection}")
+        elif not self.to_silence:  # or else an earlier batch switched it on
+            self.to_silence = stop
+
+    def _objection(self, name: str, output_range: float) -> str | None:
+        optional = (*_HOLDS, "outputrouter/enable", "pipeliner/enable")
+        sources = [*_SINES, *(leaf for leaf in optional if f"{self.branch}/{leaf}" in self.nodes)]
+        if PROGRAM_PREFIX not in self._program_name():  # one of ours, left by a killed run, holds no level
+            sources.append("awg/enable")
+        if active := [leaf for leaf in sources if self._get(leaf)]:
+            return (
+                f"with {' and '.join(active)} set, and playing the flux of {name} would remove that level; "
+                "turn it off, and take the bias from a DC source"
             )
-        if not self.to_silence:
-            self.to_silence = (f"{self.core}/enable",) if live else (f"{self.branch}/output/on", f"{self.core}/enable")
+        if (found := self._get("output/range")) != output_range:
+            return (
+                f"at a range of {found:g} dBm, and the output_range of {output_range:g} dBm could move the bias of "
+                f"{name}; make the two agree, and check the bias"
+            )
+        return None
 
     def upload(self, upload: Upload, output_range: float, delay: int) -> None:
         """With no modulation, the frozen phase of an oscillator cannot scale the pulse or flip its sign."""

@@ -74,8 +74,9 @@ class Nodes:
 
     def watch_errors(self) -> None:
         """Empty the error log and turn the gap detector on. These nodes are unlisted, so have no QCoDeS parameter."""
-        if not self._server.getInt(self._root + "raw/system/awg/runtimechecks/enable"):
-            self._server.syncSetInt(self._root + "raw/system/awg/runtimechecks/enable", 1)
+        detector = self._root + "raw/system/awg/runtimechecks/enable"
+        if not self._server.getInt(detector) and not self._server.syncSetInt(detector, 1):
+            raise InstrumentError(f"{self.name} did not turn its gap detector on")
         self._server.syncSetInt(self._root + "raw/error/clear", 1)
 
     def check_errors(self) -> tuple[list[str], bool]:

@@ -74,7 +74,7 @@ class Rack:
         drives = [self._drives[drive.qubit] for drive in batch.drives]
         channels: list[Channel] = [*drives, *(self._flux[name] for name in batch.flux), self._readout]
         for name in batch.flux:
-            self._flux[name].take(name)
+            self._flux[name].take(name, self._flux_lines[name].output_range)
         for channel, drive in zip(drives, batch.drives, strict=True):
             channel.tune(drive.line.center_frequency, self._named)
         nodes.ensure(_TRIGGER, {"enable": 0, "repetitions": 1})

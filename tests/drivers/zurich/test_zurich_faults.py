@@ -312,6 +312,25 @@ def test_a_synthesizer_that_another_channel_uses_is_not_moved(station, program):
     assert station.shfqc.synthesizers[1].centerfreq() == 6e9
 
 
+def test_a_neighbour_on_the_low_frequency_path_uses_no_synthesizer_and_stays_on(station, firmware, program):
+    station.shfqc.sgchannels[1].configure_channel(enable=True, output_range=5, center_frequency=0, rf_path=False)
+    assert station.controller.play(program, 5).shape == (1, 3, 5)
+    assert firmware.nodes["sgchannels/1/output/on"] == 1
+
+
+def test_a_channel_with_no_connector_is_refused(station, firmware, init):
+    firmware.nodes["sgchannels/1/internal"] = 1
+    with pytest.raises(InputError, match="sg_channel 1 of shfqc is internal"):
+        ZurichController("other", **init, flux_lines={"q0": {"sg_channel": 1, "output_range": 0}})
+
+
+def test_a_gap_detector_that_stays_off_is_an_error(station, firmware, program, mocker):
+    node = "raw/system/awg/runtimechecks/enable"
+    on_write(mocker, firmware, node, after=lambda: firmware.nodes.update({node: 0}))
+    with pytest.raises(InstrumentError, match="did not turn its gap detector on"):
+        station.controller.play(program, 5)
+
+
 def test_tones_swept_past_full_scale_are_refused_before_upload(three_qubits, mocker):
     three_qubits.controller.a.readout_amplitude(0.7)
 

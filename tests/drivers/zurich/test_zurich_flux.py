@@ -1,7 +1,9 @@
 """Flux on the SHFQC's low-frequency path: its settings, its memory, and leaving the line as it was found."""
 
 from bisect import bisect_left
+from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from leak_drivers.zurich import ZurichController
 from pair_programs import heard, layers, pulses_of
 
 LINE = "sgchannels/1"
+LIVE = {f"{LINE}/output/on": 1, f"{LINE}/output/rflfpath": 0, f"{LINE}/output/range": 5.0}
 TAIL = 96 + 11 - 52  # samples before the tone: 48 ns of readout_delay, and the vendor's two output latencies
 
 
@@ -36,13 +39,63 @@ def test_the_output_is_left_as_it_was_found(pair):
         pair.controller.outputs_off()
         assert (nodes[f"{LINE}/output/on"], nodes["sgchannels/0/output/on"]) == (found, 0)
     assert nodes[f"{LINE}/output/delay"] == pytest.approx(6e-9 - 2.5e-9)  # the shorter path, less the longer cable
-    for steady in ("sines/0/i/enable", "awg/outputs/0/hold"):
-        nodes[f"{LINE}/{steady}"] = 1
-        before = {path: value for path, value in nodes.items() if path.startswith(LINE) and np.isscalar(value)}
-        with pytest.raises(InstrumentError, match=f"sg_channel 1 is on with {steady} set"):
+    pair.controller.play(program, 1)
+    nodes[f"{LINE}/output/on"] = 0  # by hand, between two runs
+    pair.controller.play(program, 1)
+    pair.controller.close()
+    assert nodes[f"{LINE}/output/on"] == 0
+
+
+@pytest.mark.parametrize(
+    ("leaf", "value", "words"),
+    [
+        ("sines/0/i/enable", 1, "is on with sines/0/i/enable set"),
+        ("awg/outputs/0/hold", 1, "is on with awg/outputs/0/hold set"),
+        ("awg/enable", 1, "is on with awg/enable set"),
+        ("pipeliner/enable", 1, "is on with pipeliner/enable set"),
+        ("output/range", 0.0, "is on at a range of 0 dBm"),
+    ],
+)
+def test_a_live_output_whose_level_could_move_is_refused_untouched(pair, leaf, value, words):
+    nodes, program = pair.shfqc.server.firmware.nodes, layers(pulses_of(pair), 1)
+    pair.shfqc.sgchannels[1].awg.load_sequencer_program("while (true) { playWave(0.1 * ones(64)); }")
+    nodes |= LIVE | {f"{LINE}/{leaf}": value}
+    before = {path: value for path, value in nodes.items() if path.startswith(LINE) and np.isscalar(value)}
+    with pytest.raises(InstrumentError, match=f"sg_channel 1 {words}"):
+        pair.controller.play(program, 1)
+    pair.controller.close()
+    assert {path: nodes[path] for path in before} == before
+
+
+def test_our_own_sequencer_left_waiting_by_a_killed_run_is_not_taken_for_a_bias(pair):
+    nodes, program = pair.shfqc.server.firmware.nodes, layers(pulses_of(pair), 1)
+    pair.controller.play(program, 1)
+    nodes[f"{LINE}/awg/enable"] = 1
+    assert pair.controller.play(program, 1).shape == (2, 1, 1)
+
+
+@pytest.mark.parametrize("found", [0, 1])
+def test_ctrl_c_after_any_write_leaves_the_flux_output_as_found_and_all_else_off(pair, mocker, found):
+    firmware, program = pair.shfqc.server.firmware, layers(pulses_of(pair), 1)
+    start, write, writes = firmware.nodes | LIVE | {f"{LINE}/output/on": found}, firmware.write, []
+
+    def interrupted(path, value):
+        write(path, value)
+        writes.append(path)
+        if len(writes) == stop:
+            raise KeyboardInterrupt
+
+    mocker.patch.object(firmware, "write", interrupted)
+    for stop in count(1):  # noqa: B007
+        firmware.nodes, writes[:] = dict(start), []
+        with suppress(KeyboardInterrupt):
             pair.controller.play(program, 1)
-        assert {path: nodes[path] for path in before} == before
-        nodes[f"{LINE}/{steady}"] = 0
+            break
+        switches = ("output/on", "awg/enable", "generator/enable", "result/enable")
+        on = [path for path, value in firmware.nodes.items() if path.endswith(switches) and value]
+        assert on == [f"{LINE}/output/on"][:found]
+        assert not found or not set(LIVE) & set(writes)
+    assert writes[-1] == "system/internaltrigger/enable"
 
 
 def test_predistorted_flux_that_fills_the_memory_still_plays(pair, mocker):
@@ -75,12 +128,12 @@ def test_any_pulses_beside_flux_arrive_sample_for_sample(pair, mocker, predistor
     drives = [rng.uniform(0.2, 1, n) * np.exp(2j * np.pi * rng.random(n)) for n in (1, 13, 16, 33, 1100)]
     flux = [np.zeros(20), *(np.pad(rng.uniform(0.2, 1, n), (k, 2 * k)) for n, k in ((1, 0), (65, 11), (7, 40)))]
     lengths, schedules = np.array([len(w) for w in drives + flux]), []
-    for count in (150, 1, 2, 30)[:sequences]:
+    for pulses in (150, 1, 2, 30)[:sequences]:
         tracks, ends = [], []
         for rows, turn in ((range(5), 9), (range(4), 9), (range(5, 9), 0)):
-            order = np.append(rng.choice(rows, count - 1), rows[2])
-            steps = lengths[order] + rng.integers(rng.choice([1, 20, 60, 150], count))
-            tracks.append(Track(order, np.cumsum(steps) - lengths[order], turn * rng.random(count)))
+            order = np.append(rng.choice(rows, pulses - 1), rows[2])
+            steps = lengths[order] + rng.integers(rng.choice([1, 20, 60, 150], pulses))
+            tracks.append(Track(order, np.cumsum(steps) - lengths[order], turn * rng.random(pulses)))
             ends.append(steps.sum())
         tracks = [replace(track, start=track.start + max(ends) - end) for track, end in zip(tracks, ends, strict=True)]
         schedules.append(Schedule(tuple(tracks), int(max(ends))))
@@ -105,10 +158,10 @@ def test_waveform_memory_is_counted_as_the_compiler_fills_it(vendor, is_flux, lo
 
     lengths = 16 * np.random.default_rng(longest).integers(2, longest // 16, size=2500)
 
-    def steps(count):
-        return GeneratorSteps(replace(silent_blocks(), lengths=lengths[:count]), 4096, is_flux)
+    def steps(waves):
+        return GeneratorSteps(replace(silent_blocks(), lengths=lengths[:waves]), 4096, is_flux)
 
-    over = bisect_left(range(len(lengths)), True, key=lambda count: steps(count).samples() > 98_304)
+    over = bisect_left(range(len(lengths)), True, key=lambda waves: steps(waves).samples() > 98_304)
     vendor.compile_seqc(steps(over - 1).program(1), "SHFQC", "QC4CH", sequencer="sg")
     with pytest.raises(RuntimeError, match="not fitting into wave memory"):
         vendor.compile_seqc(steps(over + 1 + over // 10).program(1), "SHFQC", "QC4CH", sequencer="sg")

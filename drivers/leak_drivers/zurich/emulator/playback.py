@@ -69,8 +69,8 @@ def _flux(
     nodes: Mapping[str, Any], started: Mapping[str, Image], cable: FluxCable, readout: Timeline
 ) -> FluxSamples | None:
     """None where nothing plays, or the RF path blocks it. The low-frequency path puts out I."""
-    own = _below(nodes, f"sgchannels/{cable.sg_channel}")
-    image = started.get(f"sgchannels/{cable.sg_channel}/awg")
+    branch = f"sgchannels/{cable.sg_channel}"
+    own, image = _below(nodes, branch), started.get(f"{branch}/awg")
     if image is None or not own["output/on"] or own["output/rflfpath"]:
         return None
     if own["digitalmixer/centerfreq"] or own["awg/modulation/enable"] or own["awg/outputs/0/hold"]:

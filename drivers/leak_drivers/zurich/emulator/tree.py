@@ -6,10 +6,8 @@ import numpy as np
 
 SLOTS = 8  # readout tones and integrators, without the 16W option
 EMPTY = np.zeros(0)
-READ_ONLY = tuple(
-    f"/{leaf}"
-    for leaf in ("ready", "busy", "status", "count", "overrangecount", "synthesizer", "elf/name", "devtype", "options")
-)
+_STATES = ("ready", "busy", "status", "count", "overrangecount", "elf/name")
+READ_ONLY = tuple(f"/{leaf}" for leaf in (*_STATES, "synthesizer", "internal", "devtype", "options"))
 
 # Features that are emulated only at these values, at which they do nothing.
 _IDLE = {"pipeliner/mode": 0, "synchronization/enable": 0, "output/muting/enable": 0}
@@ -51,6 +49,8 @@ def power_on(channels: int) -> dict[str, Any]:
 def _drive_channel(index: int) -> dict[str, Any]:
     return {
         "busy": 0,
+        "internal": 0,  # 1 on the channels without a connector that the output router option adds
+        "pipeliner/enable": 0,
         "pipeliner/reset": 0,
         **IDLE_DRIVE,
         "synthesizer": index // 2 + 1,  # synthesizer 0 is the readout's
