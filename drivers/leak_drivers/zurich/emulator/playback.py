@@ -69,8 +69,8 @@ def _flux(
     nodes: Mapping[str, Any], started: Mapping[str, Image], cable: FluxCable, readout: Timeline
 ) -> FluxSamples | None:
     """None where nothing plays, or the RF path blocks it. The low-frequency path puts out I."""
-    own = _below(nodes, f"sgchannels/{cable.sg_channel}")
-    image = started.get(f"sgchannels/{cable.sg_channel}/awg")
+    branch = f"sgchannels/{cable.sg_channel}"
+    own, image = _below(nodes, branch), started.get(f"{branch}/awg")
     if image is None or not own["output/on"] or own["output/rflfpath"]:
         return None
     if own["digitalmixer/centerfreq"] or own["awg/modulation/enable"] or own["awg/outputs/0/hold"]:
@@ -100,9 +100,10 @@ def _played(
     waves = []
     for index, length in enumerate(image.lengths):
         raw = np.array(own[f"awg/waveform/waves/{index}"])
-        if raw.dtype != np.uint16 or len(raw) != 2 * length:
+        if raw.dtype != np.uint16 or len(raw) != image.channels[index] * length:
             raise Unplayable(f"waveform {index} of {branch} does not fit its placeholder")
-        waves.append(scale * raw.view(np.int16).astype(float).view(complex))
+        samples = scale * raw.view(np.int16).astype(float)
+        waves.append(samples.view(complex) if image.channels[index] == 2 else samples)
     tone_lag = round(nodes[f"{QA}/generator/delay"] * hardware.SAMPLE_RATE) + _READOUT_LATENCY
     lag = round(own.get("output/delay", 0) * hardware.SAMPLE_RATE) + _LATENCIES[own["output/rflfpath"]] + cable.delay
     return signals.drives(line, waves, [time + tone_lag - lag for time, _, _ in readout.readouts], oscillator)
