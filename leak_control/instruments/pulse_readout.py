@@ -24,6 +24,8 @@ from leak_control.store.batches import CalibrationReply, Clouds, Learnt, Watched
 # two differ by what a reset leaves behind, at no cost in shots.
 PREPARATION_ORDER = (0, 1, 2, 1, 2, 0)
 _KEPT_SHOTS = 400  # of each state: enough for a picture of the clouds
+_KEPT_ON_A_CHIP = 4000  # of each state, shared among the qubits, since the instrument waits while they are stored
+_FEWEST_KEPT = 100
 _MAPPED_IMPURITY_ERROR = 0.01  # a π12 pulse that misses acts twice on the prepared |2>, and once on a leaked one
 _FEWEST_WATCHED = 300  # shots; fewer show only the grossest change
 _NO_MOVE = (Cause.FOURTH_CLOUD, Cause.UNKNOWN)  # causes that calibrating again would not cure
@@ -55,7 +57,7 @@ class Reader:
 
     def counts(self, qubits: Sequence[str], shots: Shots) -> NDArray:
         """[qubit, sequence, state]."""
-        return np.array([self._counts(self._classifiers[qubit], qubit, shots, k) for k, qubit in enumerate(qubits)])
+        return _tallied(np.array([self.states(qubit, shots, k) for k, qubit in enumerate(qubits)], dtype=np.int8))
 
     def states(self, qubit: str, shots: Shots, k: int) -> NDArray:
         """What each shot of `qubit`, the k-th of those read, is taken for."""
@@ -95,7 +97,7 @@ class Reader:
         for k, ((qubit, own), training) in enumerate(zip(settings.items(), trainings, strict=True)):
             classifier = training.classifier if training else self._classifiers[qubit]
             held_out = training and qubit not in self.scheme.mapped
-            table = training.counts if training and held_out else self._counts(classifier, qubit, clouds, k)
+            table = training.counts if training and held_out else _tallied(self._states(classifier, qubit, clouds, k))
             counts.append(table.tolist())
             mean, error = self.impurity(qubit, own)
             more = 0.0
@@ -108,7 +110,7 @@ class Reader:
             impurities.append((mean + more / 2, math.hypot(error, more / 2)))
             if not self.scheme.mapped:
                 carries.append(_carry(classifier, iq[k], rests))
-        kept = clouds.plain[..., :_KEPT_SHOTS]
+        kept = clouds.plain[..., : np.clip(_KEPT_ON_A_CHIP // len(settings), _FEWEST_KEPT, _KEPT_SHOTS)]
         reply = CalibrationReply(
             counts=counts,
             impurity=impurities,
@@ -139,9 +141,10 @@ class Reader:
             return plain
         return np.where(classifier.classify(shots.mapped[k]) == 0, 2, plain != 0)
 
-    def _counts(self, classifier: Classifier, qubit: str, shots: Shots, k: int) -> NDArray:
-        states = self._states(classifier, qubit, shots, k)
-        return np.stack([np.count_nonzero(states == state, axis=-1) for state in range(3)], axis=-1)
+
+def _tallied(states: NDArray) -> NDArray:
+    """The last axis turns from shots into how many found each state."""
+    return np.stack([np.count_nonzero(states == state, axis=-1) for state in range(3)], axis=-1)
 
 
 def _by_state(iq: NDArray) -> NDArray:

@@ -28,7 +28,7 @@ def train(waveforms: Sequence[NDArray], order: ArrayLike, phases: ArrayLike = 0.
     """`waveforms[k]` for each k of `order`, at `phases` in radians, each followed by `gaps` idle samples."""
     index = np.asarray(order, dtype=np.int64)
     steps = np.array([len(waveform) for waveform in waveforms], dtype=np.int64)[index] + np.asarray(gaps, np.int64)
-    track = Track(index, np.cumsum(steps) - steps, np.broadcast_to(np.asarray(phases, float), index.shape))
+    track = Track(index, np.cumsum(steps) - steps, np.full(index.shape, phases, dtype=float))
     return Train(tuple(waveforms), track, int(steps.sum()))
 
 
@@ -70,7 +70,7 @@ def assemble(trains: Mapping[str, Sequence[Train]], settings: Mapping[str, Setti
     def place(part: Train, duration: int, conjugate: bool) -> Track:
         waveforms = [np.asarray(w.conj() if conjugate else w, dtype=complex) for w in part.waveforms]
         rows = np.array([table.setdefault(w.tobytes(), (len(table), w))[0] for w in waveforms], dtype=np.int64)
-        phase = (-part.track.phase if conjugate else part.track.phase) % (2 * np.pi)
+        phase = _within_one_turn(-part.track.phase if conjugate else part.track.phase)
         return Track(rows[part.track.waveform], part.track.start + (duration - part.duration), phase)
 
     silence = train([], [])
@@ -82,3 +82,10 @@ def assemble(trains: Mapping[str, Sequence[Train]], settings: Mapping[str, Setti
         schedules.append(Schedule(tracks, duration))
     channels = tuple(Channel(name, settings[name].frequency) for name in trains)
     return Program(sample_rate, channels, tuple(waveform for _, waveform in table.values()), tuple(schedules))
+
+
+def _within_one_turn(phases: NDArray) -> NDArray:
+    """Those of Cliffords already are, and looking is several times faster than dividing."""
+    if phases.min(initial=0) >= 0 and phases.max(initial=0) < 2 * np.pi:
+        return phases
+    return phases % (2 * np.pi)

@@ -1,6 +1,7 @@
 """Assign single shots to the states whose clouds they most likely came from."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,12 +24,12 @@ class Classifier:
         if self.centres.shape != (states, 2) or self.covariances.shape != (states, 2, 2):
             raise ValueError("a classifier needs a centre (I, Q) and a 2 by 2 covariance for each state")
 
-    @property
+    @cached_property
     def shared(self) -> bool:
         """Whether the clouds have one covariance, which makes this a linear discriminant."""
         return bool((self.covariances == self.covariances[0]).all())
 
-    @property
+    @cached_property
     def points(self) -> NDArray:
         """The centres as I + iQ."""
         return self.centres[:, 0] + 1j * self.centres[:, 1]
@@ -41,7 +42,7 @@ class Classifier:
 
     def squared_distances(self, iq: NDArray) -> NDArray:
         """[state, shot]: from each centre to each shot of a flat array, in that cloud's standard deviations."""
-        precision = np.linalg.inv(self.covariances)[..., None]
+        precision = self._precisions[..., None]
         i, q = iq.real - self.centres[:, :1], iq.imag - self.centres[:, 1:]
         return (precision[:, 0, 0] * i + 2 * precision[:, 0, 1] * q) * i + precision[:, 1, 1] * q * q
 
@@ -65,10 +66,19 @@ class Classifier:
 
     def _linear_costs(self, iq: NDArray) -> NDArray:
         """The same without the square of the shot, which a shared covariance makes equal for all states."""
+        offsets, weights = self._planes
+        return offsets - weights[:, :1] * iq.real - weights[:, 1:] * iq.imag
+
+    @cached_property
+    def _precisions(self) -> NDArray:
+        return np.linalg.inv(self.covariances)
+
+    @cached_property
+    def _planes(self) -> tuple[NDArray, NDArray]:
+        """Of the linear costs: each state's offset, and its weights of I and Q."""
         middle = self.centres.mean(axis=0)
         weights = np.linalg.solve(self.covariances[0], (self.centres - middle).T).T
-        offsets = np.sum(weights * (self.centres + middle), axis=1, keepdims=True) / 2
-        return offsets - weights[:, :1] * iq.real - weights[:, 1:] * iq.imag
+        return np.sum(weights * (self.centres + middle), axis=1, keepdims=True) / 2, weights
 
 
 def cheapest(costs: NDArray) -> NDArray:

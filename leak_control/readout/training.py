@@ -68,13 +68,18 @@ def train(clouds: Sequence[NDArray] | NDArray, *, linear: bool = False) -> Train
     as_prepared = (prepared == np.arange(states)[:, None]) * np.where(tame, 1.0, _WILD_WEIGHT)
     plain = _Moments.of(iq, as_prepared, own.points, least_variance)
     classifier, outcomes = plain.classifier(shared=True), plain.held_out(shared=True)[0]
-    for candidate, shared in () if linear else ((plain, False), (moments, True), (moments, False)):
-        rival = candidate.held_out(shared=shared)[0]
+    by_own_clouds, distances = moments.held_out(shared=False)
+    rivals = [
+        (plain.classifier(shared=False), plain.held_out(shared=False)[0]),
+        (moments.classifier(shared=True), moments.held_out(shared=True)[0]),
+        (own, by_own_clouds),
+    ]
+    for candidate, rival in () if linear else rivals:
         gains = (rival == prepared).astype(int) - (outcomes == prepared)
         if gains.sum() > _CLEAR_GAIN * np.sqrt(np.abs(gains).sum()):  # McNemar's test
-            classifier, outcomes = candidate.classifier(shared=shared), rival
+            classifier, outcomes = candidate, rival
     counts = np.bincount(states * prepared + outcomes, minlength=states**2).reshape(states, states)
-    zones = zones_of(own, iq, moments.held_out(shared=False)[1])
+    zones = zones_of(own, iq, distances)
     filled = np.array([tally(zones[prepared == k], states) for k in range(states)])
     return Training(classifier, counts, own, filled, shares)
 

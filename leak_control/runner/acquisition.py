@@ -70,7 +70,7 @@ class Acquisition:
             if iq is not None and self._journal.header.arguments.keep_iq:
                 self._journal.keep_raw_shots(self._number, iq)
             fields = dict(request) | dict(reply) | {"batch": self._number, "seconds": seconds}
-            record = self._journal.append(kind.model_validate(fields))  # type: ignore[assignment]
+            record = self._journal.append(kind.model_construct(**fields))  # which validates it
         self._number, self.seconds = self._number + 1, record.seconds
         for observer in self._observers:
             observer.batch_stored(record, replayed=stored is not None)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import logging
 import sys
 from contextlib import ExitStack, closing, suppress
@@ -22,6 +21,7 @@ from leak_control.runner.applying import apply_recorded, own_file, record_tuned
 from leak_control.runner.checkpoints import Checkpoints
 from leak_control.runner.database import DatabaseKeeper
 from leak_control.runner.experiment import Experiment
+from leak_control.runner.interpreter import responsive
 from leak_control.runner.mistakes import FAILED_READOUT, missing_units
 from leak_control.runner.progress import Progress
 from leak_control.runner.request import Job, Tuned
@@ -103,10 +103,7 @@ def _measure(
     """The job's answer, and the QCoDeS runs."""
     keeper, finished = DatabaseKeeper(database, journal), False
     try:
-        with ExitStack() as stack:
-            # A full garbage collection holds every thread for tenths of a second, most of it spent on imported modules.
-            gc.freeze()
-            stack.callback(gc.unfreeze)
+        with responsive(), ExitStack() as stack:
             estimate = stack.enter_context(closing(RunningEstimate(progress, live)))
             checkpoints = stack.enter_context(closing(Checkpoints(journal, folder)))
             session = new_session(rig, journal)
