@@ -165,7 +165,7 @@ class QbloxController(Controller):
         readouts = [wiring.sequencers(qubit)[1] for qubit in carriers]
         with link.translating():
             link.begin()
-            self._flux.take(program, wiring.flux)
+            self._flux.take(program, wiring)
             for address in prepared.uploads:
                 link.take(address)
             for setting in (*settings.flux_playing(wiring, fluxed), *settings.playing(wiring, carriers)):
@@ -187,7 +187,7 @@ class QbloxController(Controller):
         wiring = self.limits.wiring
         addresses = [*self._flux.taken, *(address for qubit in wiring.routes for address in wiring.sequencers(qubit))]
         steps = [Step(source, oscillator.switch_off) for source, oscillator in self._oscillators.items()]
-        steps += self._link.silencing(addresses, settings.silent(wiring, ()))
+        steps += self._link.silencing(addresses, settings.switched_off(wiring))
         try_all([*steps, *self._flux.disconnecting()])
         self._flux.release()
 

@@ -1,6 +1,5 @@
 """The flux outputs, whose offsets and real-time filters belong to the lab. They are read, and never written."""
 
-from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -14,6 +13,7 @@ from leak_drivers.qblox.link import Address, Link
 from leak_drivers.qblox.ports import FluxPort
 from leak_drivers.qblox.settings import Setting
 from leak_drivers.qblox.shutdown import Step
+from leak_drivers.qblox.wiring import Wiring
 
 
 class FluxOutputs:
@@ -23,8 +23,10 @@ class FluxOutputs:
         self._link = link
         self._taken: dict[Address, FluxPort] = {}
 
-    def take(self, program: Program, ports: Mapping[str, FluxPort]) -> None:
+    def take(self, program: Program, wiring: Wiring) -> None:
         """Refuse a program that would move a bias, be clipped or be predistorted twice."""
+        self._require_no_bias_in_drives(wiring)
+        ports = wiring.flux
         lines = {k: channel for k, channel in enumerate(program.channels) if channel.kind == "flux"}
         for k, channel in lines.items():
             port = ports[channel.name]
@@ -49,22 +51,34 @@ class FluxOutputs:
     def _disconnect(self, port: FluxPort) -> None:
         """Asks again, since the lab may have given the sequencer an offset after the last batch."""
         self._link.set_and_read_back(Setting(*port.address, "sync_en", False))
-        if port.output not in self._outputs_biased_by_sequencer(port):
+        if port.output not in self._outputs_biased_by_sequencer(port.address):
             self._link.set_and_read_back(Setting(*port.address, f"connect_out{port.output}", "off"))
 
-    def _outputs_biased_by_sequencer(self, port: FluxPort) -> list[int]:
-        offset_paths = [path for k, path in enumerate("IQ") if self._link.get(*port.address, f"offset_awg_path{k}")]
+    def _outputs_biased_by_sequencer(self, address: Address) -> list[int]:
+        offset_paths = [path for k, path in enumerate("IQ") if self._link.get(*address, f"offset_awg_path{k}")]
         if not offset_paths:
             return []
         outputs = range(hardware.QCM_OUTPUTS)
-        return [n for n in outputs if self._link.get(*port.address, f"connect_out{n}") in offset_paths]
+        return [n for n in outputs if self._link.get(*address, f"connect_out{n}") in offset_paths]
 
     def _require_no_bias_in_sequencer(self, name: str, port: FluxPort) -> None:
-        if outputs := self._outputs_biased_by_sequencer(port):
+        if outputs := self._outputs_biased_by_sequencer(port.address):
             raise InstrumentError(
                 f"sequencer {port.sequencer} in slot {port.slot} holds an offset on output {outputs[0]}, which playing "
                 f"the flux of {name} would remove; move it to out{outputs[0]}_offset, or name another sequencer"
             )
+
+    def _require_no_bias_in_drives(self, wiring: Wiring) -> None:
+        """Every batch disconnects a drive's sequencer from the flux outputs of its module, whether it plays or not."""
+        for qubit in wiring.routes:
+            (slot, sequencer), _ = wiring.sequencers(qubit)
+            for name, port in wiring.flux.items():
+                if port.slot == slot and port.output in self._outputs_biased_by_sequencer((slot, sequencer)):
+                    raise InstrumentError(
+                        f"sequencer {sequencer} in slot {slot} holds an offset on output {port.output}, the flux line "
+                        f"of {name}, which playing would remove; move it to out{port.output}_offset, or give the "
+                        f"drive of {qubit} another sequencer"
+                    )
 
     def _require_headroom(self, name: str, port: FluxPort, samples: NDArray) -> None:
         bias = self._link.get(port.slot, None, f"out{port.output}_offset")

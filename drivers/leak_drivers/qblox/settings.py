@@ -66,6 +66,12 @@ def silent(wiring: Wiring, sparing: Collection[str]) -> Iterator[Setting]:
             yield Setting(port.slot, None, f"{_oscillator(port)}_en", False)
 
 
+def switched_off(wiring: Wiring) -> Iterator[Setting]:
+    """To silence every qubit. A drive's sequencer that still reaches a flux output has not played, and may bias it."""
+    flux = {(port.slot, f"connect_out{port.output}") for port in wiring.flux.values()}
+    return (setting for setting in silent(wiring, ()) if (setting.slot, setting.name) not in flux)
+
+
 def flux_playing(wiring: Wiring, lines: Collection[str]) -> Iterator[Setting]:
     """To pulse these flux lines. Only sequencers are set: the output's offset and filters are the lab's."""
     for line, port in wiring.flux.items():

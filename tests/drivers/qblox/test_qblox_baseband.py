@@ -96,6 +96,23 @@ def test_only_the_ports_in_use_are_live_and_the_labs_offsets_and_markers_stay(ra
     assert [parameter() for parameter in kept] == before
 
 
+@pytest.mark.parametrize("sequencer", [0, 1], ids=["playing", "idle"])
+def test_a_flux_bias_in_a_drive_s_sequencer_is_refused_and_kept(rack, init, pulses, sequencer):
+    rack.controller.close()
+    del init["drives"]["drive1"]
+    init["qubits"]["q1"]["drive"] = "drive0"
+    controller = QbloxController("shared", **init, flux_lines={"q0": {"slot": 2, "output": 2, "sequencer": 5}})
+    holder = rack.cluster.module2.sequencers[sequencer]
+    holder.connect_out2("I")
+    holder.offset_awg_path0(0.05)
+    with pytest.raises(InstrumentError, match=f"sequencer {sequencer} in slot 2 holds an offset on output 2"):
+        controller.play(pulses(1), 2)
+    assert (holder.offset_awg_path0(), connections(holder)) == (0.05, ["off", "off", "I", "off"])
+    holder.offset_awg_path0(0)
+    controller.play(pulses(1), 2)
+    assert holder.connect_out2() == "off"
+
+
 def test_a_wrong_connection_leaves_the_qubit_undriven_or_unread(rack, mocker):
     program, playing = player_of(rack, ["q0"]).preparations(), settings.playing
 
