@@ -11,8 +11,9 @@ from leak_drivers.tektronix_alazar.wiring import Wiring
 if TYPE_CHECKING:
     from qcodes.instrument_drivers.tektronix import TektronixAWG5208
 
+_STOPPED_VALUE = "OUTPut{}:SVALue:ANALog:STATe?"
 # With any other reply, the offset is absent at least while the AWG is stopped. The commands are from tm_devices.
-_HOLDING = {"OUTPut{}:STATe?": "1", "OUTPut{}:PATH?": "DCHB", "OUTPut{}:SVALue:ANALog:STATe?": "ZERO"}
+_HOLDING = {"OUTPut{}:STATe?": "1", "OUTPut{}:PATH?": "DCHB", _STOPPED_VALUE: "ZERO"}
 _AC_BIAS = "SOURce{}:VOLTage:LEVel:IMMediate:BIAS"
 
 
@@ -41,11 +42,19 @@ class FluxBiases:
 
     def to_switch_off(self) -> list[int]:
         """Asks again, since the lab may have given one a bias after the last batch."""
-        return [
-            number
-            for number in sorted(self.switchable)
-            if not (self._awg.submodules[f"ch{number}"].offset() or self._ac_bias(number))
-        ]
+        return [number for number in sorted(self.switchable) if not self._has_bias(number)]
+
+    def lost_by_stopping(self, wiring: Wiring) -> bool:
+        """A channel whose stopped value is OFF is disconnected while the AWG is stopped (tm_devices)."""
+        return any(
+            self._ask(_STOPPED_VALUE, line.channel) == "OFF"
+            and self._awg.submodules[f"ch{line.channel}"].state()
+            and self._has_bias(line.channel)
+            for line in wiring.flux_lines.values()
+        )
+
+    def _has_bias(self, number: int) -> bool:
+        return bool(self._awg.submodules[f"ch{number}"].offset() or self._ac_bias(number))
 
     def _require_holding(self, name: str, number: int, offset: float) -> None:
         for query, needed in _HOLDING.items():

@@ -137,7 +137,7 @@ class TektronixAlazarController(Controller):
         actions: list[Callable[[], None]] = [oscillator.switch_off for oscillator in self._oscillators.values()]
         sequencer, channels = self._sequencer, self.limits.wiring.mixer_channels
         actions += [sequencer.abort_transfer, *(partial(sequencer.switch_off, channel) for channel in channels)]
-        actions += [partial(sequencer.stop, channels), sequencer.release_flux]
+        actions += [partial(sequencer.stop, self.limits.wiring), sequencer.release_flux]
         failures = []
         for action in actions:
             try:

@@ -41,6 +41,7 @@ class Sequencer:
         self._awg, self._name = awg, awg.name
         self._loaded: str | None = None
         self._most_rounds = 0
+        self._batch_under_way = False
         self._biases = FluxBiases(awg)
 
     def forget(self) -> None:
@@ -76,6 +77,7 @@ class Sequencer:
             )
             for number in wiring.channels:
                 self._channel(number).state(1)
+            self._batch_under_way = True
             self._start(wiring.timeout)
             self._loaded = playlist.name
 
@@ -87,18 +89,24 @@ class Sequencer:
         """Raise what the AWG has reported while it played."""
         with talking_to(self._awg, self._name):
             self._require_no_error("playback")
+        self._batch_under_way = False
 
     def abort_transfer(self) -> None:
         """After an upload that broke off, the AWG would take the next commands for the rest of the file."""
         with talking_to(self._awg, self._name):
             self._awg.device_clear()
 
-    def stop(self, channels: list[int]) -> None:
-        """Stop, and ask whether `channels` went off: a write succeeds whether or not the AWG obeys it."""
+    def stop(self, wiring: Wiring) -> None:
+        """Stop, and ask whether the mixers' channels went off: a write succeeds whether or not the AWG obeys it.
+
+        Between batches, an AWG that holds a flux bias only while it runs is left running.
+        """
         with talking_to(self._awg, self._name):
-            self._awg.stop()
+            if self._batch_under_way or not self._biases.lost_by_stopping(wiring):
+                self._awg.stop()
             self._awg.wait_for_operation_to_complete()
-            if on := [str(number) for number in channels if self._channel(number).state()]:
+            self._batch_under_way = False
+            if on := [str(number) for number in wiring.mixer_channels if self._channel(number).state()]:
                 raise InstrumentError(f"{self._name} left channel {', '.join(on)} on")
 
     def switch_off(self, number: int) -> None:

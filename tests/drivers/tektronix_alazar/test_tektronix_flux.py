@@ -89,3 +89,26 @@ def test_a_bias_on_an_ac_path_is_refused_and_kept(pair):
     pair.chip.q0_flux.flux_gain(0)  # without its bias the qubit is far off, which is slow to solve
     pair.rack.play(program, 1)
     assert awg.ask("OUTPut5:PATH?") == "DCHB"
+
+
+def test_an_awg_whose_stopping_would_disconnect_the_bias_is_left_running(pair):
+    awg, program = pair.awg, layers(pulses_of(pair), 1)
+    pair.rack.play(program, 1)
+    awg.write("OUTPut5:SVALue:ANALog:STATe OFF")
+    with pytest.raises(InstrumentError, match="gives OFF, not ZERO"):
+        pair.rack.play(program, 1)
+    assert (awg.run_state(), awg.ch5.state(), awg.ch1.state()) == ("Running", 1, 0)
+    awg.ch5.offset(0)
+    pair.rack.outputs_off()
+    assert awg.run_state() == "Stopped"
+
+
+def test_a_batch_under_way_is_stopped_whatever_the_flux_channel_says(pair, mocker):
+    def interrupt():
+        pair.awg.write("OUTPut5:SVALue:ANALog:STATe OFF")
+        raise KeyboardInterrupt
+
+    mocker.patch.object(pair.awg, "force_triggerA", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        pair.rack.play(layers(pulses_of(pair), 1), 1)
+    assert pair.awg.run_state() == "Stopped"
