@@ -7,7 +7,7 @@ requests are answered from the journal until that runs out, and by the instrumen
 import logging
 import time
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from numpy.typing import NDArray
 
@@ -70,7 +70,8 @@ class Acquisition:
             if iq is not None and self._journal.header.arguments.keep_iq:
                 self._journal.keep_raw_shots(self._number, iq)
             fields = dict(request) | dict(reply) | {"batch": self._number, "seconds": seconds}
-            record = self._journal.append(kind.model_construct(**fields))  # which validates it
+            unchecked = kind.model_construct(None, **fields)  # the journal validates what it stores
+            record = cast(B, self._journal.append(unchecked))
         self._number, self.seconds = self._number + 1, record.seconds
         for observer in self._observers:
             observer.batch_stored(record, replayed=stored is not None)

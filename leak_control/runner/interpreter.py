@@ -8,16 +8,19 @@ from contextlib import contextmanager
 # Seconds that a thread waits for its turn after each array operation or reply, while another computes. Python's own
 # 5 ms come hundreds of times between two batches.
 _SWITCH_INTERVAL = 1e-4
+_FROZEN_BY_PYTHON = 1000  # objects; Python 3.12 starts with a few hundred
 
 
 @contextmanager
 def responsive() -> Iterator[None]:
-    """Both are put back at the end."""
-    usual = sys.getswitchinterval()
+    """Both are put back at the end. A program that has frozen its objects itself keeps them so."""
+    usual, freezing = sys.getswitchinterval(), gc.get_freeze_count() < _FROZEN_BY_PYTHON
     sys.setswitchinterval(_SWITCH_INTERVAL)
-    gc.freeze()  # a full collection stops every thread, for tenths of a second if it visits all imported modules
+    if freezing:
+        gc.freeze()  # a full collection stops every thread, for tenths of a second if it visits all imported modules
     try:
         yield
     finally:
-        gc.unfreeze()
+        if freezing:
+            gc.unfreeze()
         sys.setswitchinterval(usual)
