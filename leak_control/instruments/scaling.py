@@ -50,7 +50,8 @@ class Scaling:
         return cast(_Value, int(value) if whole else float(value))
 
     def _changes(self, value: object) -> bool:
-        return self != Scaling() and isinstance(value, Real) and not isinstance(value, bool)
+        scales = self.scale is not None or self.offset is not None
+        return scales and isinstance(value, Real) and not isinstance(value, bool)
 
 
 def to_raw(parameter: ParameterBase, value: _Value) -> _Value:
@@ -76,7 +77,8 @@ def raw_value(parameter: ParameterBase) -> Any:
     """What code that plays or simulates must read: a NumberParameter's raw value, and any other's value."""
     if not isinstance(parameter, NumberParameter):
         return parameter.get()
-    if parameter.asks_instrument:  # one that only holds its number is read far faster from its cache
+    # Getting is slow. A number that is only held needs it just to bring the cached value in line with a new scale.
+    if parameter.asks_instrument or parameter.cache.get() != Scaling.of(parameter).value(parameter.cache.raw_value):
         parameter.get()
     return parameter.cache.raw_value
 

@@ -69,12 +69,12 @@ def train(clouds: Sequence[NDArray] | NDArray, *, linear: bool = False) -> Train
     plain = _Moments.of(iq, as_prepared, own.points, least_variance)
     classifier, outcomes = plain.classifier(shared=True), plain.held_out(shared=True)[0]
     by_own_clouds, distances = moments.held_out(shared=False)
-    rivals = [
-        (plain.classifier(shared=False), plain.held_out(shared=False)[0]),
-        (moments.classifier(shared=True), moments.held_out(shared=True)[0]),
-        (own, by_own_clouds),
-    ]
-    for candidate, rival in () if linear else rivals:
+    rivals = []
+    if not linear:
+        rivals.append((plain.classifier(shared=False), plain.held_out(shared=False)[0]))
+        rivals.append((moments.classifier(shared=True), moments.held_out(shared=True)[0]))
+        rivals.append((own, by_own_clouds))
+    for candidate, rival in rivals:
         gains = (rival == prepared).astype(int) - (outcomes == prepared)
         if gains.sum() > _CLEAR_GAIN * np.sqrt(np.abs(gains).sum()):  # McNemar's test
             classifier, outcomes = candidate, rival

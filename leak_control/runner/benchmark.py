@@ -84,8 +84,9 @@ class Benchmark:
 
     def check(self, seed: int, length: int, count: int, shots: int) -> None:
         """Refuse now what would be refused later, by `count` sequences of the longest length, or a sample of them."""
-        # Only memory differs much from one sequence to the next. Without that limit, all qubits share one sample.
-        sharing = 1 if self.player.memory else len(self.player.qubits)
+        # Of a controller's limits only memory varies much between sequences. With none, the qubits share one sample.
+        unlimited = self.player.settings() and not self.player.memory
+        sharing = len(self.player.qubits) if unlimited else 1
         affordable = max(_BATCH_GATES // (max(length, 1) * sharing), 1)
         plan = [(length, number) for number in range(min(count, affordable, _MOST_CHECKED))]
         self.player.check(self.gates, self.draw(seed, plan).sequences, shots)

@@ -20,7 +20,7 @@ class Checkpoints(Observer):
         self._journal, self._folder, self._due = journal, folder, 0.0
         self._worker = ThreadPoolExecutor(max_workers=1)
         # xarray takes a second to load. The first batch, a readout calibration, is long enough to hide that.
-        self._worker.submit(build_dataset, journal.so_far())
+        self._worker.submit(build_dataset, Journal(journal.header))
 
     def batch_stored(self, batch: Measured, replayed: bool) -> None:
         if isinstance(batch, CountsBatch) and not replayed and time.monotonic() >= self._due:

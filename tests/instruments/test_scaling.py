@@ -170,3 +170,11 @@ def test_sweeps_and_searches_take_values_in_the_parameters_own_units(no_figures)
     for vary, (low, high) in (({"beta": (-130, -90)}, (0.9, 1.3)), ({"beta": None}, (0, 1.5))):
         probed = lc.optimize(path, vary=vary, budget=20, seed=1, progress=False).dataset["search_at_beta"]
         assert low <= probed.min() < probed.max() <= high
+
+
+def test_a_scale_set_in_python_shows_in_the_snapshot_once_the_settings_are_read():
+    qubit = lc.Qubit("scaled_in_python", amplitude=0.25)
+    for scale, value in ((2, 0.125), (None, 0.25)):
+        qubit.amplitude.scale = scale
+        assert qubit.settings().amplitude == 0.25
+        assert qubit.amplitude.snapshot(update=None)["value"] == value

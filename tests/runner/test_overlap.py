@@ -3,6 +3,7 @@
 import gc
 import sys
 import threading
+import weakref
 
 import pytest
 
@@ -45,3 +46,15 @@ def test_seeded_sequences_are_compiled_beside_the_instrument(mocker):
 def test_a_large_chip_keeps_fewer_calibration_shots_of_each_qubit():
     results = lc.run(chip_of([f"q{k}" for k in range(20)]), lengths=[1, 300], sequences=2, seed=0, progress=False)
     assert results.dataset["calibration_i"].shape == (20, 3, 200)
+
+
+def test_the_garbage_of_an_earlier_run_is_not_frozen():
+    class Cycle:
+        def __init__(self):
+            self.itself = self
+
+    gc.unfreeze()
+    garbage = weakref.ref(Cycle())
+    with responsive():
+        assert garbage() is None
+    gc.freeze()

@@ -14,6 +14,7 @@ from leak_drivers.simulated.lindblad import Propagators
 from leak_drivers.simulated.tails import Stretches, stretches
 
 _PULSES_AT_ONCE = 1_000_000  # enough sequences to share each step, while memory stays flat
+_ELEMENTS_AT_ONCE = 2048  # in one channel of each qutrit that steps together: 25 of three levels, or 3 of five
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +43,20 @@ class _Channels:
 
 def final_states(qutrits: Sequence[Driven]) -> list[NDArray]:
     """For each qutrit, its density matrices at readout: [sequence, start]. All have as many sequences."""
-    if not qutrits:
-        return []
+    largest = max((len(own.solvers) * own.starts[0].size ** 2 for own in qutrits), default=1)
+    together = max(_ELEMENTS_AT_ONCE // largest, 1)
+    return [states for k in range(0, len(qutrits), together) for states in _of_group(qutrits[k : k + together])]
+
+
+def _of_group(qutrits: Sequence[Driven]) -> list[NDArray]:
     pulses = [[len(schedule.tracks[own.channel]) for schedule in own.program.sequences] for own in qutrits]
     sizes = np.cumsum(np.sum(pulses, axis=0))
     cuts = [0, *(np.flatnonzero(np.diff(sizes // _PULSES_AT_ONCE)) + 1), len(sizes)]
-    parts = [_final_states(qutrits, slice(*ends)) for ends in pairwise(cuts)]
+    parts = [_of_sequences(qutrits, slice(*ends)) for ends in pairwise(cuts)]
     return [np.concatenate(own) for own in zip(*parts, strict=True)]
 
 
-def _final_states(qutrits: Sequence[Driven], sequences: slice) -> list[NDArray]:
+def _of_sequences(qutrits: Sequence[Driven], sequences: slice) -> list[NDArray]:
     channels = [_channels(qutrit, sequences) for qutrit in qutrits]
     chains = [
         _in_real_numbers(own, qutrit.starts) for qutrit, each in zip(qutrits, channels, strict=True) for own in each
