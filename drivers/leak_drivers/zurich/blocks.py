@@ -59,10 +59,11 @@ def silent_blocks() -> Blocks:
     return Blocks(Edges(none, none), none, none, none, none, Pieces(none, none, none, none))
 
 
-def separate_flux_blocks(pulses: Pulses, edges: Edges) -> Blocks:
-    """A wave and an entry for each block. No pulse may cross an edge."""
+def separate_blocks(pulses: Pulses, edges: Edges) -> Blocks:
+    """A wave and an entry for each block, with the phases in the wave. No pulse may cross an edge."""
     block, each = np.searchsorted(edges.start, pulses.start, side="right") - 1, np.arange(len(edges.start))
-    pieces = Pieces(block, pulses.waveform, pulses.origin - edges.start[block], np.zeros_like(block))
+    steps = np.rint(pulses.phase * (TURN / (2 * np.pi))).astype(np.int64) % TURN
+    pieces = Pieces(block, pulses.waveform, pulses.origin - edges.start[block], steps)
     return Blocks(edges, each, each, np.zeros_like(each), edges.end - edges.start, pieces)
 
 
@@ -96,8 +97,7 @@ def _distinct(columns: list[NDArray]) -> tuple[NDArray, NDArray]:
         if reach * span >= 2**63:
             key, reach = np.unique(key, return_inverse=True)[1], len(key)
         key, reach = key * span + (column - low), reach * span
-    ordered = np.sort(key)
-    kinds = np.searchsorted(ordered[np.diff(ordered, prepend=-1) > 0], key)
-    examples = np.empty(kinds.max() + 1, dtype=np.int64)
-    examples[kinds] = np.arange(len(key))
-    return examples, kinds
+    order, kinds = np.argsort(key), np.empty_like(key)
+    new = np.append(True, np.diff(key[order]) > 0)
+    kinds[order] = np.cumsum(new) - 1
+    return order[new], kinds

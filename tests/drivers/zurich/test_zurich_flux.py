@@ -10,6 +10,9 @@ import pytest
 
 from leak_control import Channel, InputError, InstrumentError, LimitError, Program, Schedule, Track, load_station
 from leak_control.instruments.station_file import read_station
+from leak_control.protocols.pair_idles import choose_idles
+from leak_control.protocols.pair_sequences import random_cliffords, random_layers
+from leak_control.pulses.pair_compiler import assemble_pairs
 from leak_drivers.zurich import ZurichController
 from pair_programs import heard, layers, pulses_of
 
@@ -120,10 +123,31 @@ def test_a_layer_takes_about_one_table_call_on_each_line(pair, tail):
         assert len(upload.waves) < 120
 
 
+@pytest.mark.parametrize(("draw", "length"), [(random_layers, 300), (random_cliffords, 100)])
+def test_layers_that_no_cz_parts_take_one_waveform_for_each_sequence(pair, draw, length):
+    pulses, rng = pulses_of(pair), np.random.default_rng(0)
+    trains = [draw(length, choose_idles(pulses), rng, with_cz=False).train(pulses) for _ in range(3)]
+    batch = pair.controller.prepare(assemble_pairs({"q0_q1": trains}, {"q0_q1": pulses}), 1)
+    assert [len(drive.upload.waves) for drive in batch.drives] == [3, 3]
+
+
+def test_layers_too_long_for_one_waveform_still_play_in_blocks(pair, mocker):
+    program = layers(pulses_of(pair), 4400, with_cz=False)
+    assert program.sequences[0].duration > pair.controller.limits.memory["waveform samples"]
+    shots = np.zeros((1, 1), dtype=complex)
+    mocker.patch.object(pair.chip, "play_samples", autospec=True, return_value={"q0": shots, "q1": shots})
+    pair.controller.play(program, 1)
+    (sent,) = pair.chip.play_samples.call_args.args[0]["q0"][1]
+    meant = np.trim_zeros(np.append(program.render(0, 0), np.zeros(TAIL)), "f")
+    assert np.abs(sent[-len(meant) :] - meant).max() < 1 / 32767
+
+
+@pytest.mark.parametrize("whole", [False, True])
 @pytest.mark.parametrize("predistorted", [False, True])
 @pytest.mark.parametrize("sequences", [1, 4])
-def test_any_pulses_beside_flux_arrive_sample_for_sample(pair, mocker, predistorted, sequences):
+def test_any_pulses_beside_flux_arrive_sample_for_sample(pair, mocker, whole, predistorted, sequences):
     """Lengths and gaps on both sides of every rule for a block's edges, and flux that begins and ends with zeros."""
+    mocker.patch("leak_drivers.zurich.cutting._SAMPLES_PER_CROWDED", 10**6 if whole else 0)
     rng = np.random.default_rng(sequences)
     drives = [rng.uniform(0.2, 1, n) * np.exp(2j * np.pi * rng.random(n)) for n in (1, 13, 16, 33, 1100)]
     flux = [np.zeros(20), *(np.pad(rng.uniform(0.2, 1, n), (k, 2 * k)) for n, k in ((1, 0), (65, 11), (7, 40)))]
