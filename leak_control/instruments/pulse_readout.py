@@ -1,9 +1,7 @@
 """Reading a pulsed station's shots: the classifiers in force, and the scheme by which sequences are played."""
 
 import math
-import os
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,9 +90,8 @@ class Reader:
         shots = self.shots_of(iq, rests)
         clouds = Shots(_by_state(shots.plain), None if shots.mapped is None else _by_state(shots.mapped))
         counts, learnt, impurities, unexplained, carries = [], [], [], [], []
-        with ThreadPoolExecutor(max_workers=os.cpu_count()) as pool:  # the instrument waits for this
-            trainings = list(pool.map(train, clouds.plain)) if retrain else [None] * len(settings)
-        for k, ((qubit, own), training) in enumerate(zip(settings.items(), trainings, strict=True)):
+        for k, (qubit, own) in enumerate(settings.items()):
+            training = train(clouds.plain[k]) if retrain else None
             classifier = training.classifier if training else self._classifiers[qubit]
             held_out = training and qubit not in self.scheme.mapped
             table = training.counts if training and held_out else _tallied(self._states(classifier, qubit, clouds, k))

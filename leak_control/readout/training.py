@@ -58,15 +58,16 @@ def train(clouds: Sequence[NDArray] | NDArray, *, linear: bool = False) -> Train
 
     own, least_variance = _first_guess(np.split(iq, np.cumsum(sizes)[:-1]))
     shares = _FIRST_IMPURITY + (1 - states * _FIRST_IMPURITY) * np.eye(states)  # [cloud, prepared]
+    shots = _Shots.of(iq, near=own.points[0])
     for _ in range(_ROUNDS):
-        membership = _membership(own, iq, np.repeat(shares, sizes, axis=1), prepared)
+        membership = _membership(own, shots, shares, sizes)
         shares = np.add.reduceat(membership, np.cumsum(sizes) - sizes, axis=1) / sizes
-        moments = _Moments.of(iq, membership, own.points, least_variance)
+        moments = _Moments.of(shots, membership, least_variance)
         own = moments.classifier(shared=False)
 
     tame = membership.sum(axis=0) > 0.5
     as_prepared = (prepared == np.arange(states)[:, None]) * np.where(tame, 1.0, _WILD_WEIGHT)
-    plain = _Moments.of(iq, as_prepared, own.points, least_variance)
+    plain = _Moments.of(shots, as_prepared, least_variance)
     classifier, outcomes = plain.classifier(shared=True), plain.held_out(shared=True)[0]
     by_own_clouds, distances = moments.held_out(shared=False)
     rivals = []
@@ -104,44 +105,66 @@ def _first_guess(clouds: Sequence[NDArray]) -> tuple[Classifier, float]:
     return Classifier(centres, start), least_variance
 
 
-def _membership(clouds: Classifier, iq: NDArray, shares: NDArray, prepared: NDArray) -> NDArray:
+@dataclass(frozen=True, eq=False)
+class _Shots:
+    """Their `powers` are 1, I, Q, II, IQ and QQ. Distances and moments are then each one matrix product.
+
+    I and Q count from a point `near` the clouds, which may lie millions of widths from the origin.
+    """
+
+    near: complex
+    powers: NDArray  # [power, shot]
+
+    @classmethod
+    def of(cls, iq: NDArray, near: complex) -> "_Shots":
+        i, q = iq.real - near.real, iq.imag - near.imag
+        return cls(near, np.array([np.ones(len(iq)), i, q, i * i, i * q, q * q]))
+
+    def squared_distances(self, clouds: Classifier) -> NDArray:
+        """As `clouds.squared_distances`, with the square multiplied out."""
+        centres, precisions = clouds.centres - [self.near.real, self.near.imag], np.linalg.inv(clouds.covariances)
+        pull = np.einsum("kab,kb->ka", precisions, centres)
+        squares = precisions[:, 0, 0], 2 * precisions[:, 0, 1], precisions[:, 1, 1]
+        return np.column_stack([np.sum(pull * centres, axis=1), -2 * pull, *squares]) @ self.powers
+
+
+def _membership(clouds: Classifier, shots: _Shots, shares: NDArray, sizes: NDArray) -> NDArray:
     """[cloud, shot]: the chance that the shot belongs to the cloud. What is missing from 1 is the chance of wild."""
     log_areas = np.linalg.slogdet(clouds.covariances)[1] / 2
     peaks = np.exp(log_areas.min() - log_areas)
     negligible = 200.0  # exp is slow where it underflows
-    density = shares * peaks[:, None] * np.exp(-np.minimum(clouds.squared_distances(iq), negligible) / 2)
-    return density / (density.sum(axis=0) + peaks[prepared] * np.exp(-(_WILD**2) / 2))
+    density = np.exp(-0.5 * shots.squared_distances(clouds).clip(0, negligible))
+    density *= np.repeat(shares * peaks[:, None], sizes, axis=1)
+    return density / (density.sum(axis=0) + np.repeat(peaks * np.exp(-(_WILD**2) / 2), sizes))
 
 
 @dataclass(frozen=True, eq=False)
 class _Moments:
     """Weighted sums over the shots. A symmetric matrix is kept as its three entries (II, IQ, QQ) on the first axis."""
 
+    shots: _Shots
     membership: NDArray  # [cloud, shot]
-    points: NDArray  # [cloud]
-    offsets: NDArray  # [I or Q, cloud, shot], from the centres
+    centres: NDArray  # [I or Q, cloud, 1], counted as the shots are
     scatter: NDArray  # [entry, cloud, 1]
     least_variance: float
 
     @classmethod
-    def of(cls, iq: NDArray, membership: NDArray, near: NDArray, least_variance: float) -> "_Moments":
-        # Sums are taken about a point near the clouds, which may lie millions of widths from the origin.
-        points = near[0] + np.sum(membership * (iq - near[0]), axis=1) / membership.sum(axis=1)
-        i, q = iq.real - points.real[:, None], iq.imag - points.imag[:, None]
-        scatter = np.array([np.vecdot(membership * a, b) for a, b in ((i, i), (i, q), (q, q))])
-        return cls(membership, points, np.array([i, q]), scatter[..., None], least_variance)
+    def of(cls, shots: _Shots, membership: NDArray, least_variance: float) -> "_Moments":
+        total, i, q, ii, iq, qq = (shots.powers @ membership.T)[..., None]
+        scatter = np.array([ii - i * i / total, iq - i * q / total, qq - q * q / total])
+        return cls(shots, membership, np.array([i, q]) / total, scatter, least_variance)
 
     def classifier(self, *, shared: bool) -> Classifier:
         ii, iq, qq = self._covariances(self.scatter, self.membership.sum(axis=1, keepdims=True), shared)[..., 0]
-        covariances = np.array([[ii, iq], [iq, qq]]).transpose(2, 0, 1)
-        return Classifier(np.column_stack([self.points.real, self.points.imag]), covariances.copy())
+        covariances, near = np.array([[ii, iq], [iq, qq]]).transpose(2, 0, 1), self.shots.near
+        return Classifier(self.centres[..., 0].T + np.array([near.real, near.imag]), covariances.copy())
 
     def held_out(self, *, shared: bool) -> tuple[NDArray, NDArray]:
         """Each shot's state, and its squared distances[cloud, shot], with that shot taken out of the sums."""
         total = self.membership.sum(axis=1, keepdims=True)
         rest = np.maximum(total - self.membership, np.finfo(float).eps * total)
         stretch = total / rest  # a centre moves away from the shot that is taken out
-        i, q = self.offsets
+        i, q = self.shots.powers[1:3, None] - self.centres
         products = np.array([i * i, i * q, q * q])
         ii, iq, qq = self._covariances(self.scatter - self.membership * stretch * products, rest, shared)
         determinant = np.maximum(ii * qq - iq**2, self.least_variance**2)

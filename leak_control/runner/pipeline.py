@@ -27,7 +27,7 @@ class Pipeline:
 
     def ready(self, turn: int) -> Ready:
         """That turn's playlist. The back end hears of the next, and work begins on the one after it."""
-        self._started.pop(turn - 1, None)
+        self._worker.submit(self._forget, turn - 1)  # freeing a chip's many small arrays takes milliseconds
         for k in range(turn, min(turn + 3, len(self._turns))):
             if k not in self._started:
                 self._started[k] = self._worker.submit(self._make, *self._turns[k])
@@ -41,6 +41,9 @@ class Pipeline:
 
     def close(self) -> None:
         self._worker.shutdown(cancel_futures=True)
+
+    def _forget(self, turn: int) -> None:
+        self._started.pop(turn, None)
 
     def _make(self, benchmark: Benchmark, part: Plan) -> Ready:
         drawn = benchmark.draw(self._seed, part)

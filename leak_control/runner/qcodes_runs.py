@@ -141,6 +141,8 @@ class _Run:
     def __init__(self, connection: AtomicConnection, experiment: int, name: str, about: str) -> None:
         metadata = {ABOUT: about, COMPLETE: 0}
         self._dataset = new_data_set(name, experiment, metadata=metadata, conn=connection, in_memory_cache=False)
+        # Nothing reads this object's cache, and QCoDeS takes a second to lay it out for the columns of 50 qubits.
+        self._dataset.cache.prepare = lambda: None  # type: ignore[method-assign]
         self.run_id = self._dataset.run_id
         self._columns: list[str] = []
 
