@@ -1,6 +1,7 @@
 """Choosing pairs from an open station, and refusing those that its Controller cannot play. Nothing moves."""
 
 from collections.abc import Sequence
+from typing import cast
 
 from qcodes.station import Station
 
@@ -13,22 +14,30 @@ from leak_control.pulses.pair_compiler import PairPulses, require_disjoint
 from leak_control.pulses.predistortion import Sampling
 
 
-def choose_pairs(station: Station, limits: Limits, names: Sequence[str]) -> dict[str, PairPulses]:
-    """The named pairs, with the settings of this moment. They can play side by side within `limits`."""
+def playable_pairs(station: Station, limits: Limits, names: Sequence[str]) -> dict[str, Pair]:
+    """The named pairs, which can play side by side within `limits`."""
     pairs = {name: part for name, part in station.components.items() if isinstance(part, Pair)}
-    qubits = {name: part for name, part in station.components.items() if isinstance(part, Qubit)}
+    qubits = [name for name, part in station.components.items() if isinstance(part, Qubit)]
     if not pairs:
         raise InputError("the station has no leak_control.Pair to hold a CZ's settings")
     refuse_unknown("pair", names, pairs)
-    sampling, chosen = Sampling(limits.sample_rate, limits.grid, limits.shortest_pulse), {}
-    for name in names:
-        pair = pairs[name].settings()
+    settings = {name: pairs[name].settings() for name in names}
+    for name, pair in settings.items():
         refuse_unknown(f"qubit of {name}", pair.qubits, qubits)
         refuse_unknown("channel of the controller", pair.qubits, limits.channels)
         for line in pair.lines:
             if line.name not in limits.flux_lines:
                 present = f"only {', '.join(limits.flux_lines)}" if limits.flux_lines else "no flux lines"
                 raise LimitError(f"the pair {name} needs a flux line for {line.name}, and the controller has {present}")
-        chosen[name] = PairPulses(pair, qubits[pair.high].settings(), qubits[pair.low].settings(), sampling)
-    require_disjoint({name: own.pair for name, own in chosen.items()})
+    require_disjoint(settings)
+    return {name: pairs[name] for name in names}
+
+
+def choose_pairs(station: Station, limits: Limits, names: Sequence[str]) -> dict[str, PairPulses]:
+    """The pulses of the `playable_pairs`, with the settings of this moment."""
+    sampling, chosen = Sampling(limits.sample_rate, limits.grid, limits.shortest_pulse), {}
+    for name, instrument in playable_pairs(station, limits, names).items():
+        pair = instrument.settings()
+        high, low = (cast(Qubit, station.components[qubit]).settings() for qubit in pair.qubits)
+        chosen[name] = PairPulses(pair, high, low, sampling)
     return chosen

@@ -19,7 +19,7 @@ from leak_control.instruments.controls import Controls
 from leak_control.instruments.device import Device
 from leak_control.instruments.gate_player import GatePairPlayer, GatePlayer
 from leak_control.instruments.pair import Pair
-from leak_control.instruments.pair_choice import choose_pairs
+from leak_control.instruments.pair_choice import playable_pairs
 from leak_control.instruments.pair_player import PairPlayer
 from leak_control.instruments.player import Player
 from leak_control.instruments.pulse_player import PulsePlayer
@@ -66,8 +66,7 @@ def player_of(station: Station, qubits: Sequence[str] | None = None, pairs: Sequ
     if not found:
         raise InputError("the station has no leak_control.Qubit to hold the pulse settings")
     if pairs:
-        choose_pairs(station, back_ends[0].limits, pairs)
-        return PairPlayer(back_ends[0], found, {name: cast(Pair, station.components[name]) for name in pairs})
+        return PairPlayer(back_ends[0], found, playable_pairs(station, back_ends[0].limits, pairs))
     refuse_unknown("qubit", qubits or (), found)
     refuse_unknown("channel of the controller", qubits or found, back_ends[0].limits.channels)
     return PulsePlayer(back_ends[0], {name: found[name] for name in qubits or found})

@@ -5,6 +5,7 @@ A flux pulse carries no drive phase, so no virtual Z does this. In an idle of t,
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,9 +54,13 @@ def leak_frequencies(pulses: PairPulses) -> NDArray:
 
 def choose_idles(pulses: PairPulses) -> Idles:
     """The fewest steps of the controller's grid, from 0 on, that cancel well enough; or else those that do best."""
-    rate, grid = pulses.sampling.sample_rate, pulses.sampling.grid
+    return _idles_for(tuple(leak_frequencies(pulses).tolist()), pulses.sampling.sample_rate, pulses.sampling.grid)
+
+
+@lru_cache(maxsize=256)  # every batch and every estimate of a time asks again
+def _idles_for(leaks: tuple[float, ...], rate: float, grid: int) -> Idles:
     samples = np.arange(0, max(round(_LONGEST_IDLE * rate), grid) + 1, grid)
-    frequencies = np.add.outer(leak_frequencies(pulses), [-_FREQUENCY_ERROR, 0, _FREQUENCY_ERROR]).ravel()
+    frequencies = np.add.outer(leaks, [-_FREQUENCY_ERROR, 0, _FREQUENCY_ERROR]).ravel()
     turns = np.exp(2j * np.pi * np.outer(samples / rate, frequencies))
     left = np.abs(np.cumsum(turns, axis=0)).max(axis=1) / np.arange(1, len(samples) + 1)
     last = int(np.argmin(np.maximum(left, _ENOUGH)))

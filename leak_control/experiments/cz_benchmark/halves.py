@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -30,9 +30,10 @@ _MOST_CLIFFORDS = 1024  # an error of 1e-3 for each Clifford has decayed by then
 
 
 class Half(ABC):
-    """`fits` are each pair's so far, and `spent` is the instrument time."""
+    """`fits` are each pair's so far, and `spent` is the instrument time. The `ignored` pairs steer nothing."""
 
-    def __init__(self, session: Session, benchmark: Benchmark, form: str = AUTO) -> None:
+    def __init__(self, session: Session, benchmark: Benchmark, form: str = AUTO, ignored: Collection[str] = ()) -> None:
+        self._pairs = [name for name in session.qubits if name not in ignored]
         self._session, self.benchmark, self._form = session, benchmark, form
         self._taken = Counter[int]()
         self.fits: dict[str, Rates] = {}
@@ -49,7 +50,7 @@ class Half(ABC):
         return measured and bool(self.fits)
 
     def refit(self) -> None:
-        for name in self._session.qubits:
+        for name in self._pairs:
             with suppress(FitError):  # the final fit says what is wrong with it; the other pairs go on
                 self.fits[name] = self._session.counter.rates(self.benchmark, name, self._form)
 
@@ -67,8 +68,8 @@ class Half(ABC):
 class LayerHalf(Half):
     """For leakage."""
 
-    def __init__(self, session: Session, benchmark: Benchmark, form: str = AUTO) -> None:
-        super().__init__(session, benchmark, form)
+    def __init__(self, session: Session, benchmark: Benchmark, form: str = AUTO, ignored: Collection[str] = ()) -> None:
+        super().__init__(session, benchmark, form, ignored)
         self._seeding = Seeding(session, benchmark)
 
     def rate(self, name: str) -> Estimate | None:
@@ -77,7 +78,7 @@ class LayerHalf(Half):
     def find_reach(self) -> None:
         """From how fast leaked population returns. A Device cannot show that, so its own curve will have to."""
         if self._seeding.possible:
-            reach = max(round(_DECAY_LENGTHS * self._seeding.first()), _SHORTEST_REACH)
+            reach = max(round(_DECAY_LENGTHS * self._seeding.first(self._pairs)), _SHORTEST_REACH)
             self.benchmark = replace(self.benchmark, reach=reach)
 
     def seed_for(self, seconds: float, longest: int, until: float) -> None:

@@ -1,7 +1,7 @@
 """Calibrate the joint readout, then measure the CZ's four benchmarks: a fixed design, or to a precision."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from leak_control.errors import CalibrationError
@@ -110,8 +110,9 @@ def run_cz_benchmark(session: Session, size: Size, own_lengths: bool, precision:
         session.notes.flag(EVERY_QUBIT, Flag("precision not reached", advice))
 
 
-def error_difference(session: Session, benchmarks: CzBenchmarks, precision: float) -> Difference:
-    without, with_cz = (CliffordHalf(session, own) for own in (benchmarks.cliffords, benchmarks.cliffords_with_cz))
+def error_difference(session: Session, benchmarks: CzBenchmarks, precision: float, ignored: Collection[str] = ()) -> Difference:
+    both = (benchmarks.cliffords, benchmarks.cliffords_with_cz)
+    without, with_cz = (CliffordHalf(session, own, ignored=ignored) for own in both)
     return Difference(session, without, with_cz, precision)
 
 

@@ -6,6 +6,7 @@ That sets the lengths of the benchmark, and takes the place of a bend in its cur
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,11 +38,11 @@ class Seeding:
     def possible(self) -> bool:
         return bool(self._benchmark.player.pair_pulses())
 
-    def first(self) -> float:
-        """Measure at all scales. Return the decay length of the slowest pair."""
+    def first(self, names: Sequence[str]) -> float:
+        """Measure at all scales. Return the decay length of the slowest of those pairs."""
         longest = self._benchmark.longest(_SHOTS)
         self._measure(sorted({min(length, longest) for length in _FIRST_LENGTHS}))
-        pairs = self._benchmark.player.pairs.values()
+        pairs = [self._benchmark.player.pairs[name] for name in names]
         return max(decay_length(tuple(self._curve(qubit) for qubit in pair)) for pair in pairs)
 
     def more(self, longest: int) -> None:

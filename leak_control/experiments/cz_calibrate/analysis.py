@@ -11,6 +11,7 @@ from leak_control.results.wording import Row, measured_in_words
 from leak_control.store.records import Pulse
 
 CONCLUSION = "calibrated"
+CALIBRATION_FAILED = "calibration failed"  # the flag of a pair that dropped out, beside others that went on
 STEP_PREFIX = "cz_"  # of the steps' variables in the Dataset
 _MEASURED = ("coupling", "flux_gain", "flux_offset", "rise_time", "tail", "tail_time", "tail2", "tail2_time")
 
@@ -37,7 +38,27 @@ class CzCalibrationResult(Result):
         return {"conditional phase": self._phase}
 
 
+class UncalibratedResult(Result):
+    """Of a pair that dropped out."""
+
+    @property
+    def _failed(self) -> bool:
+        return True
+
+    def _finding(self) -> str:
+        return "not calibrated"
+
+    def _cells(self) -> dict[str, str]:
+        return {}
+
+
+def dropped_out(target: TargetRun) -> bool:
+    return any(flag.code == CALIBRATION_FAILED for flag in target.flags())
+
+
 def answer(target: TargetRun) -> Result:
+    if dropped_out(target):
+        return UncalibratedResult(readout=target.readout())
     found = target.conclusion(CONCLUSION, CalibratedCz)
     if found is None:
         return Result(readout=target.readout())

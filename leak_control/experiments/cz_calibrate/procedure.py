@@ -8,6 +8,7 @@ from leak_control.experiments.cz_benchmark.procedure import calibrate_joint_read
 from leak_control.experiments.cz_calibrate import chevron, flux_line
 from leak_control.experiments.cz_calibrate.analysis import CONCLUSION, CalibratedCz
 from leak_control.experiments.cz_calibrate.design import designed
+from leak_control.experiments.cz_calibrate.failures import Failures
 from leak_control.experiments.cz_calibrate.knobs import usual_knobs, with_edges
 from leak_control.experiments.cz_calibrate.steps import Heading, carry_out
 from leak_control.experiments.cz_calibrate.tuning import Affordable, tune, with_no_deadline
@@ -53,9 +54,10 @@ def run_cz_calibration(session: Session) -> Tuned:
     player = session.rig.player.fluxed("calibrate").frozen()
     session.expect_end(joint_readout_seconds(player) + modelling_seconds(player) + tuning_seconds(player))
     calibrate_joint_readout(session, player)
-    stated = player.pair_pulses()
-    models = measure_models(session, {name: own for name, own in stated.items() if can_be_modelled(own)})
-    found = tuned_czs(session, stated | designed_czs(session, stated, models), with_no_deadline)
+    stated, failures = player.pair_pulses(), Failures(session)
+    models = measure_models(session, {name: own for name, own in stated.items() if can_be_modelled(own)}, failures)
+    czs = stated | designed_czs(session, stated, models, failures)
+    found = tuned_czs(session, {name: czs[name] for name in failures.going_on}, with_no_deadline, failures)
     tuned = {name: own.pulses.pair for name, own in found.items()}
     conclusions = {
         name: CalibratedCz(
@@ -70,18 +72,21 @@ def run_cz_calibration(session: Session) -> Tuned:
     return Tuned(player.settings(), pairs=tuned)
 
 
-def measure_models(session: Session, stated: Mapping[str, PairPulses]) -> dict[str, PairModel]:
+def measure_models(session: Session, stated: Mapping[str, PairPulses], failures: Failures) -> dict[str, PairModel]:
     """The line is measured as it is, with no predistortion."""
     limits = session.rig.player.fluxed("calibrate").limits
     raw = {name: own.updated(tail=0.0, tail2=0.0) for name, own in stated.items()}
     rough = {name: replace(PairModel.believed(own), distortion=Distortion()) for name, own in raw.items()}
-    found = carry_out(session, _RESONANCE, {n: chevron.find_resonance(raw[n], rough[n], limits.max_flux) for n in raw})
-    found = carry_out(session, _LINE, {n: flux_line.measure_line(raw[n], found[n]) for n in raw})
-    return carry_out(session, _COUPLING, {n: chevron.measure_coupling(raw[n], found[n], limits.max_flux) for n in raw})
+    scans = {name: chevron.find_resonance(raw[name], own, limits.max_flux) for name, own in rough.items()}
+    found = carry_out(session, _RESONANCE, scans, failures)
+    lines = {name: flux_line.measure_line(raw[name], own) for name, own in found.items()}
+    found = carry_out(session, _LINE, lines, failures)
+    cuts = {name: chevron.measure_coupling(raw[name], own, limits.max_flux) for name, own in found.items()}
+    return carry_out(session, _COUPLING, cuts, failures)
 
 
 def designed_czs(
-    session: Session, stated: Mapping[str, PairPulses], models: Mapping[str, PairModel], outer: bool = False
+    session: Session, stated: Mapping[str, PairPulses], models: Mapping[str, PairModel], failures: Failures, outer: bool = False
 ) -> dict[str, PairPulses]:
     """For each pair that has a model: its measured values, and the best pulse of its shape."""
     found, max_flux = {}, session.rig.player.fluxed("calibrate").limits.max_flux
@@ -90,17 +95,17 @@ def designed_czs(
         try:
             found[name] = replace(pulses, pair=designed(pulses, model, outer, max_flux))
         except CalibrationError as failure:
-            raise CalibrationError(f"{name}: {failure}") from failure
+            failures.add("design", {name: str(failure)})
     return found
 
 
-def tuned_czs(session: Session, czs: Mapping[str, PairPulses], affordable: Affordable) -> dict[str, Phased]:
+def tuned_czs(session: Session, czs: Mapping[str, PairPulses], affordable: Affordable, failures: Failures) -> dict[str, Phased]:
     limits, steps = session.rig.player.fluxed("calibrate").limits, {}
     for name, own in czs.items():
         knobs = usual_knobs(own.pair, limits.sample_rate, limits.max_flux)
         steps[name] = tune(replace(own, pair=with_edges(own.pair, knobs, limits.sample_rate)), knobs, affordable)
-    tuned = carry_out(session, TUNING, steps)
-    return carry_out(session, PHASES, {name: measure_phases(own) for name, own in tuned.items()})
+    tuned = carry_out(session, TUNING, steps, failures)
+    return carry_out(session, PHASES, {name: measure_phases(own) for name, own in tuned.items()}, failures)
 
 
 def _believing(pulses: PairPulses, model: PairModel) -> PairPulses:

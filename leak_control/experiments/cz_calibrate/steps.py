@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from leak_control.errors import CalibrationError
 from leak_control.experiments.cz_calibrate.analysis import STEP_PREFIX
+from leak_control.experiments.cz_calibrate.failures import Failures
 from leak_control.fitting.joint import populations
 from leak_control.pulses.pair_compiler import PairPulses, PairTrain, assemble_pairs
 from leak_control.runner.lockstep import stepped
@@ -88,18 +89,25 @@ def side_by_side(
     return stepped(procedures, play)
 
 
-def carry_out(session: Session, heading: Heading, steps: Mapping[str, Procedure[tuple[T, Plot]]]) -> dict[str, T]:
-    """Raises CalibrationError if the step fails on any pair; its plot is in the journal by then."""
-    found: dict[str, tuple[T, Plot]] = {}
-    for name, answer in side_by_side(session, heading.name, steps).items():
-        if isinstance(answer, CalibrationError):
-            raise CalibrationError(f"{name}, {heading.title}: {answer}") from answer
-        found[name] = answer
+def attempt(
+    session: Session, heading: Heading, steps: Mapping[str, Procedure[tuple[T, Plot]]]
+) -> tuple[dict[str, T], dict[str, str]]:
+    """The answers, and why the other pairs have none. All plots go into the journal."""
+    answers = side_by_side(session, heading.name, steps)
+    found = {name: answer for name, answer in answers.items() if not isinstance(answer, CalibrationError)}
     store_plots(session, heading, {name: plot for name, (_, plot) in found.items()})
-    for name, (_, plot) in found.items():
-        if plot.failure:
-            raise CalibrationError(f"{name}, {heading.title}: {plot.failure}")
-    return {name: value for name, (value, _) in found.items()}
+    reasons = {name: str(answer) for name, answer in answers.items() if name not in found}
+    reasons |= {name: plot.failure for name, (_, plot) in found.items() if plot.failure}
+    return {name: value for name, (value, _) in found.items() if name not in reasons}, reasons
+
+
+def carry_out(
+    session: Session, heading: Heading, steps: Mapping[str, Procedure[tuple[T, Plot]]], failures: Failures
+) -> dict[str, T]:
+    """The answers. The pairs that have none join the `failures`."""
+    found, reasons = attempt(session, heading, steps)
+    failures.add(heading.title, reasons)
+    return found
 
 
 def store_plots(session: Session, heading: Heading, plots: Mapping[str, Plot]) -> None:

@@ -1,9 +1,9 @@
 """From a pair's CZ, or from none, to the least leaky one, within a budget of instrument time."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from leak_control.errors import CalibrationError
 from leak_control.experiments.benchmark.procedure import flag_timing
 from leak_control.experiments.cz_benchmark.analysis import is_scrambled
 from leak_control.experiments.cz_benchmark.difference import Difference
@@ -16,8 +16,9 @@ from leak_control.experiments.cz_benchmark.procedure import (
     least_seconds,
 )
 from leak_control.experiments.cz_calibrate import procedure as calibration
+from leak_control.experiments.cz_calibrate.failures import Failures
 from leak_control.experiments.cz_calibrate.knobs import usual_knobs, with_edges
-from leak_control.experiments.cz_calibrate.steps import Plot, Procedure, side_by_side, store_plots
+from leak_control.experiments.cz_calibrate.steps import Plot, Procedure, attempt
 from leak_control.experiments.cz_calibrate.tuning import Affordable, Knob, tune
 from leak_control.experiments.cz_calibrate.virtual_z import measure_phases
 from leak_control.experiments.cz_optimize.verdict import Measured, objection, tuning_failed
@@ -26,7 +27,7 @@ from leak_control.instruments.pair_player import PairPlayer
 from leak_control.protocols.pairs import PAIR_LAYERS
 from leak_control.pulses.pair_compiler import PairPulses
 from leak_control.pulses.pair_model import PairModel
-from leak_control.pulses.pair_settings import NET_ZERO_SHAPES
+from leak_control.pulses.pair_settings import NET_ZERO_SHAPES, PREFIXES
 from leak_control.runner.request import Tuned
 from leak_control.runner.session import Session
 from leak_control.store.records import MAIN, Axis
@@ -55,24 +56,28 @@ def run_cz_optimization(session: Session, goal: CzGoal) -> Tuned:
     player = session.rig.player.fluxed("optimize").frozen()
     session.expect_end(goal.budget, "calibrating")
     calibrate_joint_readout(session, player)
-    start = player.pair_pulses()
-    models = calibration.measure_models(session, {n: own for n, own in start.items() if goal.needs_model(n, own)})
+    start, failures = player.pair_pulses(), Failures(session)
+    modelled = {name: own for name, own in start.items() if goal.needs_model(name, own)}
+    models = calibration.measure_models(session, modelled, failures)
     missing = {name: model for name, model in models.items() if not start[name].pair.has_cz}
     deadline = goal.budget - least_seconds(player)  # of the tuning, so that both pulses can still be measured
     affordable = _ending_by(session, deadline - calibration.tuning_seconds(player))
-    first = calibration.tuned_czs(session, calibration.designed_czs(session, start, missing), affordable)
+    designs = calibration.designed_czs(session, start, missing, failures)
+    first = calibration.tuned_czs(session, designs, affordable, failures)
     start |= {name: own.pulses for name, own in first.items()}
 
     session.expect_end(goal.budget, "tuning")
+    models = {name: model for name, model in models.items() if name in failures.going_on}
     shaped = {name: start[name].updated(shape=_best_shape(start[name], model)) for name, model in models.items()}
-    candidates = start | calibration.designed_czs(session, shaped, models, outer=True)
-    new, failures = _tuned(session, goal, candidates, _ending_by(session, deadline))
+    candidates = start | calibration.designed_czs(session, shaped, models, failures, outer=True)
+    start = {name: start[name] for name in failures.going_on}
+    new, reasons = _tuned(session, goal, {name: candidates[name] for name in start}, _ending_by(session, deadline))
 
     session.expect_end(goal.budget, "benchmarking")
     rates = _compare(session, player, start, start | new, goal.budget)
     kept = {}
     for name, (before, after) in rates.items():
-        if flag := tuning_failed(failures[name]) if name in failures else objection(before, after):
+        if flag := tuning_failed(reasons[name]) if name in reasons else objection(before, after):
             session.notes.flag(name, flag)
         else:
             kept[name] = new[name]
@@ -110,36 +115,30 @@ def _tuned(
         phased, phases = yield from measure_phases(tuned)
         return phased.pulses, replace(plot, failure=phases.failure)
 
-    answers = side_by_side(
-        session, _FINAL_TUNING.name, {name: procedure(name, own) for name, own in candidates.items()}
-    )
-    found = {name: answer for name, answer in answers.items() if not isinstance(answer, CalibrationError)}
-    store_plots(session, _FINAL_TUNING, {name: plot for name, (_, plot) in found.items()})
-    failures = {name: str(answer) for name, answer in answers.items() if name not in found}
-    failures |= {name: plot.failure for name, (_, plot) in found.items() if plot.failure}
-    return {name: pulses for name, (pulses, _) in found.items() if name not in failures}, failures
+    return attempt(session, _FINAL_TUNING, {name: procedure(name, own) for name, own in candidates.items()})
 
 
 def _compare(
     session: Session,
     player: PairPlayer,
-    start: Mapping[str, PairPulses],
-    final: Mapping[str, PairPulses],
+    start: dict[str, PairPulses],
+    final: dict[str, PairPulses],
     budget: float,
 ) -> dict[str, tuple[Measured | None, Measured | None]]:
     """Benchmark both in turns, so that they meet the same qubits. They share the layers without a CZ."""
     session.notes.stage(MAIN, [Axis(name="pulse", values=["start", "final"]), VARIANT])
+    resting = {name: _without_flux(own) for name, own in player.pair_pulses().items() if name not in start}
     old, new = (
-        CzBenchmarks.of(player.using_pairs({name: own.pair for name, own in czs.items()}), MAIN, (k,))
+        CzBenchmarks.of(player.using_pairs({name: own.pair for name, own in (czs | resting).items()}), MAIN, (k,))
         for k, czs in enumerate((start, final))
     )
     flag_timing(session, new.layers)
-    reference = LayerHalf(session, old.layers)
+    reference = LayerHalf(session, old.layers, ignored=resting)
     leakages = [
-        Difference(session, reference, LayerHalf(session, own.layers_with_cz), precision)
+        Difference(session, reference, LayerHalf(session, own.layers_with_cz, ignored=resting), precision)
         for own, precision in ((old, _START_PRECISION), (new, _FINAL_PRECISION))
     ]
-    errors = [error_difference(session, own, _ERROR_PRECISION) for own in (old, new)]
+    errors = [error_difference(session, own, _ERROR_PRECISION, ignored=resting) for own in (old, new)]
     seconds = budget - session.seconds
     allowances = (_START_SHARE * seconds, seconds, _ERROR_SHARE / 2 * seconds, _ERROR_SHARE / 2 * seconds)
     runs = list(zip((*leakages, *errors), allowances, strict=True))
@@ -152,4 +151,12 @@ def _compare(
         scrambled = any(is_scrambled(rate) for half in errors[k].halves if (rate := half.rate(name)))
         return Measured(leakage, errors[k].rate(name), scrambled) if leakage else None
 
-    return {name: (measured(0, name), measured(1, name)) for name in session.qubits}
+    return {name: (measured(0, name), measured(1, name)) for name in start}
+
+
+def _without_flux(pulses: PairPulses) -> PairPulses:
+    """For a pair that dropped out, as a benchmark plays every pair of the run: the shortest slot, and nothing in it."""
+    rate, grid = pulses.sampling.sample_rate, pulses.sampling.grid
+    slot = grid * math.ceil(max(pulses.sampling.shortest_pulse, 1) / grid) / rate
+    silent = {PREFIXES[line.role] + "amplitude": 0.0 for line in pulses.pair.lines}
+    return pulses.updated(shape="square", duration=slot, length=slot, inner=None, outer=None, **silent)
