@@ -13,6 +13,8 @@ from leak_control.protocols import pair_group
 from leak_control.protocols.pair_idles import Idles
 from leak_control.pulses.pair_compiler import PairPulses, PairTrain
 
+_PAULIS = np.array([single.NAMED[name] for name in "IXYZ"])
+
 
 @dataclass(frozen=True, eq=False)
 class Layers:
@@ -50,10 +52,19 @@ def random_layers(length: int, idles: Idles, rng: np.random.Generator, with_cz: 
 
 
 def random_cliffords(length: int, idles: Idles, rng: np.random.Generator, with_cz: bool) -> Layers:
-    """For gate error: `length` two-qubit Cliffords, each followed by a CZ if `with_cz`, then a recovery."""
+    """For gate error: `length` two-qubit Cliffords, each followed by a CZ if `with_cz`, then a recovery.
+
+    Each Clifford begins with a random Pauli, as part of its first layer. That layer is otherwise one of a few, and the
+    coherent errors of the CZs on its two sides would interfere: a wrong virtual Z then counts twice.
+    """
     drawn, target = rng.integers(pair_group.SIZE, size=length), int(rng.integers(4))
-    played = np.column_stack([drawn, np.full(length, pair_group.cz())]).ravel() if with_cz else drawn
-    cliffords, czs = pair_group.as_layers(np.append(drawn, pair_group.recovery(played, target)))
+    paulis = rng.choice(_PAULIS, size=(length, 2))
+    steps = [paulis @ [len(single.UNITARIES), 1], drawn]
+    if with_cz:
+        steps.append(np.full(length, pair_group.cz()))
+    cliffords, czs = pair_group.as_layers(np.append(drawn, pair_group.recovery(np.column_stack(steps).ravel(), target)))
+    first = np.flatnonzero(np.append(True, ~czs))[:length]
+    cliffords[first] = single.PRODUCT[cliffords[first], paulis]
     if with_cz:
         czs[:-1] = True  # the only layers without one were the last of each Clifford
     return Layers(cliffords, czs, np.append(idles.draw(len(czs) - 1, rng), 0), target)
