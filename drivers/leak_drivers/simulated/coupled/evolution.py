@@ -50,7 +50,7 @@ def final_states(solver: Solver, timeline: Timeline, carriers: Sequence[float], 
     group, member = _memberships(found, events)
     following = np.append(group[1:], len(found))[:events]
     following[stops[counts > 0] - 1] = len(found)  # the group of sequences that have ended
-    states, event = np.tile(modes.state(start), (len(counts), 1)), stops - counts
+    states, event = np.tile(modes.state(start - solver.ripple.on(start)), (len(counts), 1)), stops - counts
     due = np.where(counts > 0, np.append(group, 0)[event], len(found))
     # Sequences need not keep in step: the group for which most of them are waiting goes next.
     while (waiting := np.bincount(due, minlength=len(found) + 1)[:-1]).any():
@@ -59,7 +59,10 @@ def final_states(solver: Solver, timeline: Timeline, carriers: Sequence[float], 
         now = event.take(rows)
         states[rows] = found[chosen].apply(waited(states.take(rows, axis=0), now), member.take(now))
         event[rows], due[rows] = now + 1, following.take(now)
-    return modes.densities(waited(states, events + sequences))
+    densities = modes.densities(waited(states, events + sequences))
+    back = np.exp(1j * angles[events:] @ solver.circuit.numbers[:2])
+    to_solver_frame = back[:, :, None] * back[:, None, :].conj()
+    return densities + solver.ripple.on(densities * to_solver_frame) * to_solver_frame.conj()
 
 
 def mean_flux_channel(

@@ -3,6 +3,7 @@
 Everything is in the idle eigenstates, in one frame that turns at the same frequency for every transmon. A drive is
 (R/2)(w a† + w* a), where a steps through those eigenstates. The jumps are the bare transmons'. While the pair idles or
 is driven, the parts of a jump that oscillate against each other, at the detunings, are taken as separate jumps.
+The `Ripple` puts back what that leaves out.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from leak_control.pulses.circuit import Circuit
 from leak_drivers.simulated.coupled.channels import Channels
 from leak_drivers.simulated.coupled.modes import Modes
+from leak_drivers.simulated.coupled.ripple import Ripple
 from leak_drivers.simulated.coupled.staircase import Staircase, course_times
 
 _NEGLIGIBLE_RATE = 1e-4  # per second: 1e-8 in a sequence of 100 µs
@@ -58,6 +60,7 @@ class Solver:
         self._fastest = float(np.ptp(frequencies)) + self._anharmonic
         self._jumps, self._secular = self._jump_operators(decoherence)
         self.modes = Modes(circuit.numbers, self._energies, self._secular)
+        self.ripple = Ripple(circuit.numbers, self._energies, self._jumps)
         self.channel_bytes = 8 * (2 * len(self.modes.rates)) ** 2
         self._kept: dict[bytes, list[NDArray]] = {}
 
@@ -76,7 +79,7 @@ class Solver:
     def fluxed(self, flux: Staircase) -> list[NDArray]:
         """The matrices of a flux pulse."""
         key = b"flux" + flux.shifts.tobytes() + flux.widths.tobytes() + flux.ends.tobytes()
-        return self._remembered(key, lambda: self.modes.matrices(self.flux_channel(flux), self.under_flux.columns))
+        return self._remembered(key, lambda: self._matrices(self.under_flux, flux, 0.0))
 
     def driven(self, shifts: NDArray, drives: NDArray, carriers: Sequence[float]) -> list[NDArray]:
         """The matrices of drives, while weak flux moves the frequencies by `shifts[transmon, sample]` Hz."""
@@ -92,11 +95,14 @@ class Solver:
         """The matrices of drives during a flux pulse, whose samples were cut into `parts`."""
         gained = np.multiply.outer(np.subtract(carriers, self.frame), course_times(parts) / self.sample_rate)
         drive = self._drive(np.repeat(drives, parts, axis=1)[:, :, None] * np.exp(-2j * np.pi * gained))
-        return self.modes.matrices(self._under(self.under_both, flux, drive), self.under_both.columns)
+        return self._matrices(self.under_both, flux, drive)
 
     def flux_channel(self, flux: Staircase) -> NDArray:
         """A flux pulse as a matrix on the row-major vector of ρ."""
         return self._under(self.under_flux, flux, 0.0)
+
+    def _matrices(self, symmetry: Symmetry, flux: Staircase, drive: NDArray | float) -> list[NDArray]:
+        return self.modes.matrices(self.ripple.secular(self._under(symmetry, flux, drive)), symmetry.columns)
 
     def _under(self, symmetry: Symmetry, flux: Staircase, drive: NDArray | float) -> NDArray:
         """Between flux pulses the state follows the eigenstates of the weak flux that is left, adiabatically."""
