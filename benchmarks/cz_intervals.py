@@ -1,8 +1,10 @@
-"""How often the intervals of `run --pairs --precision 0.1` hold the truth. Argument: runs of each pulse.
+"""How often the intervals of `run --pairs --precision 0.1` hold the truth.
 
 The runs of a pulse take the paddings from 0 to 4 ns in turn.
+Arguments: runs of each pulse; then the starts of their names.
 """
 
+import sys
 from functools import partial
 
 from harness import count, in_memory, in_parallel, table
@@ -10,7 +12,7 @@ from harness import count, in_memory, in_parallel, table
 # isort: split
 import numpy as np
 
-from pair_devices import JUDGED, chip, padded, reference_cz, station
+from pair_devices import chip, named_pulses, padded, reference_cz, station
 from pair_exact import tuned
 
 
@@ -20,13 +22,13 @@ def trial(pulse, seed):
     scores = []
     for name in ("leakage", "error"):
         found, truth = getattr(result, name), result.truth[name]
-        scores += [found.low <= truth <= found.high, found.value / truth - 1]
+        scores += [found.low <= truth <= found.high, found.value / truth - 1] if found else [False, np.nan]
     return *scores, result.instrument_seconds
 
 
 def row(pulse):
-    held, bias, error_held, error_bias, seconds = np.array(in_parallel(partial(trial, pulse), range(count(38)))).T
-    biases = [f"{own.mean():+.1%} ± {own.std() / np.sqrt(len(own)):.1%}" for own in (bias, error_bias)]
+    held, bias, error_held, error_bias, seconds = np.array(in_parallel(partial(trial, pulse), range(count(50)))).T
+    biases = [f"{np.nanmean(own):+.1%} ± {np.nanstd(own) / np.sqrt(len(own)):.1%}" for own in (bias, error_bias)]
     return (
         ", ".join(pulse),
         len(held),
@@ -39,4 +41,7 @@ def row(pulse):
 
 
 if __name__ == "__main__":
-    table(["Line, pulse", "Runs", "Leakage held", "Bias", "Error held", "Bias", "Instrument s"], map(row, JUDGED))
+    table(
+        ["Line, pulse", "Runs", "Leakage held", "Bias", "Error held", "Bias", "Instrument s"],
+        map(row, named_pulses(sys.argv[2:])),
+    )

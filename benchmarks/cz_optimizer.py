@@ -16,7 +16,7 @@ import leak_control as lc
 from leak_control.pulses.circuit import Circuit, Transmon
 from leak_control.pulses.pair_settings import LineSettings, PairSettings
 from leak_control.pulses.predistortion import Sampling
-from pair_devices import ALPHA, GAIN, pulses_for, station
+from pair_devices import ALPHA, COUPLER, GAIN, chip, coupler_cz, pulses_for, station
 
 SEEDS = {"simulated_pair_rough": 10, "simulated_coupler": 5}
 
@@ -88,6 +88,8 @@ if __name__ == "__main__":
     table(
         ["Station", "Starting leakage (worst)", "Leakage", "Gate error", "Instrument s", "Held"], map(seeded_row, names)
     )
+    if "coupler" in chosen:
+        print(f"\nThe coupler's reference pulse leaks {chip(COUPLER).true_cz(coupler_cz()).leakage:.2e}.")
     if "others" in chosen:
         table(
             ["Pair", "Leakage", "Gate error", "Slot (ns)", "CZ kept", "s"],

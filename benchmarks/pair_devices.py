@@ -39,8 +39,11 @@ PULSES = {
     ("predistorted", "floor"): ((0.209864, 36, 3, 0.3887, 0.8217), 1.36e-5, 1.29e-4, 1.886e-3),
 }
 
-# The pulses on which the benchmark is judged.
-JUDGED = [(line, name) for line, name in PULSES if name in ("square", "net-zero", "floor")]
+
+def named_pulses(arguments):
+    """The square, net-zero and floor pulses whose "line, name" starts with an argument; by default, the usable CZs."""
+    starts = tuple(own for own in arguments if not own.isdecimal()) or ("clean", "predistorted")
+    return [own for own in PULSES if own[1] in ("square", "net-zero", "floor") and ", ".join(own).startswith(starts)]
 
 
 def chip(circuit=DIRECT, line="clean", **truth):

@@ -110,7 +110,9 @@ def run_cz_benchmark(session: Session, size: Size, own_lengths: bool, precision:
         session.notes.flag(EVERY_QUBIT, Flag("precision not reached", advice))
 
 
-def error_difference(session: Session, benchmarks: CzBenchmarks, precision: float, ignored: Collection[str] = ()) -> Difference:
+def error_difference(
+    session: Session, benchmarks: CzBenchmarks, precision: float, ignored: Collection[str] = ()
+) -> Difference:
     both = (benchmarks.cliffords, benchmarks.cliffords_with_cz)
     without, with_cz = (CliffordHalf(session, own, ignored=ignored) for own in both)
     return Difference(session, without, with_cz, precision)

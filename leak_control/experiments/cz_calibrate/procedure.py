@@ -86,7 +86,11 @@ def measure_models(session: Session, stated: Mapping[str, PairPulses], failures:
 
 
 def designed_czs(
-    session: Session, stated: Mapping[str, PairPulses], models: Mapping[str, PairModel], failures: Failures, outer: bool = False
+    session: Session,
+    stated: Mapping[str, PairPulses],
+    models: Mapping[str, PairModel],
+    failures: Failures,
+    outer: bool = False,
 ) -> dict[str, PairPulses]:
     """For each pair that has a model: its measured values, and the best pulse of its shape."""
     found, max_flux = {}, session.rig.player.fluxed("calibrate").limits.max_flux
@@ -99,7 +103,9 @@ def designed_czs(
     return found
 
 
-def tuned_czs(session: Session, czs: Mapping[str, PairPulses], affordable: Affordable, failures: Failures) -> dict[str, Phased]:
+def tuned_czs(
+    session: Session, czs: Mapping[str, PairPulses], affordable: Affordable, failures: Failures
+) -> dict[str, Phased]:
     limits, steps = session.rig.player.fluxed("calibrate").limits, {}
     for name, own in czs.items():
         knobs = usual_knobs(own.pair, limits.sample_rate, limits.max_flux)
