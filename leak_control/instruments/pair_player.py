@@ -20,8 +20,8 @@ from leak_control.instruments.pulse_readout import PREPARATION_ORDER, Reader, Sh
 from leak_control.instruments.qubit import Qubit
 from leak_control.protocols.gate_sets import GateSet
 from leak_control.protocols.pair_idles import Idles, choose_idles
-from leak_control.protocols.pair_sequences import Layers, random_layers
-from leak_control.protocols.pairs import PAIR_LAYERS, PAIR_LENGTHS
+from leak_control.protocols.pair_sequences import Layers, random_cliffords, random_layers
+from leak_control.protocols.pairs import PAIR_CLIFFORD, PAIR_LAYERS, PAIR_LENGTHS
 from leak_control.protocols.protocol import Protocol
 from leak_control.pulses import compiler
 from leak_control.pulses.flux_shapes import sent_alone
@@ -37,6 +37,7 @@ from leak_control.store.records import Pulse, Waveform
 _UNEQUAL = [(high, low) for high in range(3) for low in range(3) if high != low]
 _PREPARED = [*zip(PREPARATION_ORDER, PREPARATION_ORDER, strict=True), *_UNEQUAL, *_UNEQUAL]
 _X90S_IN_A_LAYER = 1.3  # the later of two random Cliffords has about this many
+_CLIFFORD_MARGIN = 1.2  # how many Cliffords fit an SHFQC varies by a tenth from one draw to the next
 COUPLER_UNSEEN = Flag(
     "coupler unseen",
     "no readout sees the coupler, so what leaks into it is missing from the leakage, though the gate error has it.",
@@ -110,6 +111,10 @@ class PairPlayer(PulsePlayer):
         trains = {name: [Layers.of(table).train(pulses[name]) for table in own] for name, own in sequences.items()}
         return assemble_pairs(trains, pulses)
 
+    def max_length(self, gates: GateSet, shots: int) -> int:
+        """In layers. Cliffords with no CZ between them can fill a memory sooner than layers that all have one."""
+        return min(super().max_length(PAIR_LAYERS.gates, shots), super().max_length(gates, shots))
+
     def counts_of(self, qubits: Sequence[str], shots: Shots) -> NDArray:
         return _joint_counts(self.reader, qubits, shots)
 
@@ -156,7 +161,11 @@ class PairPlayer(PulsePlayer):
         return [*super()._what_fills_memory(), *lines]
 
     def _typical(self, gates: GateSet, target: str, length: int) -> NDArray:
-        return random_layers(length, self.idles(target), np.random.default_rng(0), with_cz=True).table()
+        idles, rng = self.idles(target), np.random.default_rng(0)
+        if gates.protocol == PAIR_CLIFFORD.name:
+            cliffords = int(_CLIFFORD_MARGIN * length / PAIR_CLIFFORD.most_cost(interleaved=False))
+            return random_cliffords(cliffords, idles, rng, with_cz=False).table()
+        return random_layers(length, idles, rng, with_cz=True).table()
 
 
 def prepared(pulses: PairPulses, high: int, low: int) -> PairTrain:

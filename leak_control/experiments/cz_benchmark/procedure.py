@@ -65,7 +65,8 @@ class CzBenchmarks:
 
     def check(self, seed: int, size: Size) -> None:
         for design in self.designs(size):
-            design.benchmarks[-1].check(seed, design.size.lengths[-1], design.size.sequences, design.size.shots)
+            for benchmark in design.benchmarks:
+                benchmark.check(seed, design.size.lengths[-1], design.size.sequences, design.size.shots)
 
 
 def joint_readout_seconds(player: Player) -> float:

@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 import pytest
 
-from leak_control import Channel, InputError, InstrumentError, LimitError, Program, Schedule, Track, load_station
+from leak_control import Channel, InputError, InstrumentError, LimitError, Program, Schedule, Track, check, load_station
 from leak_control.instruments.station_file import read_station
 from leak_control.protocols.pair_idles import choose_idles
 from leak_control.protocols.pair_sequences import random_cliffords, random_layers
@@ -207,3 +207,11 @@ def test_mistakes_in_a_flux_line_are_named(line, message):
     init["flux_lines"]["q1"] = {"sg_channel": 3, "output_range": 0} | line
     with pytest.raises((InputError, LimitError), match=message):
         ZurichController.offline_limits(**init)
+
+
+@pytest.mark.parametrize("x90", ["20ns", "40ns"])
+def test_the_longest_length_that_check_offers_fits_all_four_benchmarks(x90):
+    """With these X90s, the Cliffords without the CZ are the first to fill the memory."""
+    asked = {"pairs": "q0_q1", "sequences": 3, "shots": 10, "settings": {"q0.duration": x90, "q1.duration": x90}}
+    longest = check("zurich_pair", **asked)["longest_length"]
+    assert check("zurich_pair", lengths=[1, longest], **asked)["lengths"] == [1, longest]
