@@ -51,6 +51,7 @@ def test_calibrate_takes_rough_values_to_a_cz_and_applies_it():
     wanted = {"coupling": (11e6, 0.01), "flux_gain": (0.5, 0.002), "rise_time": (0.4e-9, 0.1)}
     for name, (value, tolerance) in (wanted | {"tail": (0.015, 0.05), "tail_time": (30e-9, 0.08)}).items():
         assert found.parameters[name] == pytest.approx(value, rel=tolerance)
+        assert abs(found.parameters[name] - value) < 3.3 * found.changes[name]["stderr"] < 2 * tolerance * value
     assert found.changes["flux_offset"]["old"] == 0
     truth = true_cz(file)
     assert truth.conditional_phase == pytest.approx(np.pi, abs=0.02)

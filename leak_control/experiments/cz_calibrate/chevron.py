@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from leak_control.errors import CalibrationError
-from leak_control.experiments.cz_calibrate.steps import PairProbe, Plot, Procedure
+from leak_control.experiments.cz_calibrate.steps import PairProbe, Plot, Procedure, standard_errors
 from leak_control.instruments.pair_player import prepared
 from leak_control.pulses.pair_compiler import PairPulses, PairTrain, chained
 from leak_control.pulses.pair_model import PairModel
@@ -98,7 +98,12 @@ def measure_coupling(pulses: PairPulses, found: Resonance, max_flux: float) -> P
         failure = "the exchange of |11> and |20> does not follow a chevron; a defect or another qubit may be in the way"
     cut = slice(len(lengths))
     plot = Plot(lengths / rate, swapped[cut], np.full(len(lengths), noise), (swapped + noise * fit.fun)[cut], failure)
-    return changed(fit.x), plot
+    of_coupling, _, of_sweet_spot = standard_errors(fit).tolist()
+    errors = {"coupling": of_coupling * model.coupling}
+    if len(found.amplitudes) > 1:
+        of_offset = of_sweet_spot * _half_width(model) * abs(model.gain)
+        errors |= {"flux_offset": of_offset, "flux_gain": of_offset / abs(found.amplitudes[0])}
+    return changed(fit.x), replace(plot, errors=errors)
 
 
 def _swapped(pulses: PairPulses, amplitudes: NDArray, samples: NDArray, shots: int) -> Procedure[tuple[NDArray, float]]:

@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult, least_squares
 
 from leak_control.experiments.cz_calibrate.chevron import Resonance, square_pulse
 from leak_control.experiments.cz_calibrate.ramsey import HIGH, phase_noise, phasors, ramsey, wrapped
-from leak_control.experiments.cz_calibrate.steps import PairProbe, Plot, Procedure
+from leak_control.experiments.cz_calibrate.steps import PairProbe, Plot, Procedure, standard_errors
 from leak_control.pulses.flux_line import Distortion
 from leak_control.pulses.pair_compiler import PairPulses
 from leak_control.pulses.pair_model import PairModel
@@ -45,6 +45,7 @@ def measure_line(pulses: PairPulses, found: Resonance) -> Procedure[tuple[Resona
         return found, Plot(
             lengths / rate, np.angle(every), phase_noise(seen, every), np.full(len(every), np.nan), failure
         )
+    noise_of_zero = phase_noise(seen, every)[0]
     lengths, every = lengths[clear][1:], every[clear][1:] / np.exp(1j * np.angle(every[0]))
     noise = np.hypot(phase_noise(seen, every), _LEAST_NOISE)
     fit = _LineFit(model, amplitude, lengths, np.angle(every), noise).best()
@@ -52,7 +53,8 @@ def measure_line(pulses: PairPulses, found: Resonance) -> Procedure[tuple[Resona
     settled = replace(model, distortion=Distortion()).phases(amplitude, lengths)
     fitted = model.phases(amplitude, lengths) - settled
     misfit = _NOT_DESCRIBED if np.sqrt(np.mean(misses**2)) > _MISFIT else None
-    return replace(found, model=model), Plot(lengths / rate, fitted - misses, noise, fitted, misfit)
+    errors = _named(standard_errors(fit, shared=noise_of_zero / noise), fit.x, found.model.gain)
+    return replace(found, model=model), Plot(lengths / rate, fitted - misses, noise, fitted, misfit, errors)
 
 
 class _LineFit:
@@ -108,6 +110,15 @@ def _with_line(model: PairModel, x: NDArray) -> PairModel:
         ((float(size), float(np.exp(time)) * _NS) for size, time in x[2:].reshape(-1, 2)), key=lambda t: t[1]
     )
     return replace(model, gain=float(x[0]) * model.gain, distortion=Distortion(float(x[1]) * _NS, tuple(tails)))
+
+
+def _named(stderr: NDArray, x: NDArray, gain: float) -> dict[str, float]:
+    """The errors of `x`, by the names of the pair's settings. The faster tail comes first, as in `_with_line`."""
+    errors = {"flux_gain": abs(gain) * stderr[0], "rise_time": _NS * stderr[1]}
+    tails = sorted(zip(x[3::2], stderr[2::2], stderr[3::2], strict=True))
+    for name, (log_time, of_size, of_log_time) in zip(("tail", "tail2"), tails, strict=False):
+        errors |= {name: of_size, f"{name}_time": _NS * np.exp(log_time) * of_log_time}
+    return {name: float(error) for name, error in errors.items()}
 
 
 def _unwrapped(lengths: NDArray, phases: NDArray) -> NDArray:

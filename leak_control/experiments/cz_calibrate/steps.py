@@ -1,14 +1,15 @@
 """The steps of a pair's calibration are generators for one pair. Here they are played side by side, and stored."""
 
 from collections.abc import Generator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import OptimizeResult
 
 from leak_control.errors import CalibrationError
-from leak_control.experiments.cz_calibrate.analysis import STEP_PREFIX
+from leak_control.experiments.cz_calibrate.analysis import ERRORS, STEP_PREFIX
 from leak_control.experiments.cz_calibrate.failures import Failures
 from leak_control.fitting.joint import populations
 from leak_control.pulses.pair_compiler import PairPulses, PairTrain, assemble_pairs
@@ -43,13 +44,17 @@ Procedure = Generator[PairProbe, Seen, T]
 
 @dataclass(frozen=True, eq=False)
 class Plot:
-    """A step's measurement against `x`, and its fit. `failure` is the reason for stopping, if there is one."""
+    """A step's measurement against `x`, and its fit. `failure` is the reason for stopping, if there is one.
+
+    `errors` are the standard errors that the fit gives the pair's settings.
+    """
 
     x: NDArray
     measured: NDArray
     stderr: NDArray
     fitted: NDArray
     failure: str | None = None
+    errors: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -124,3 +129,15 @@ def store_plots(session: Session, heading: Heading, plots: Mapping[str, Plot]) -
     values = {f"{name}_{part}": [padded(target, part) for target in session.qubits] for part in parts}
     axis = Axis(name=f"{name}_point", values=list(range(size)))
     session.notes.curve(name, axis, values, title=heading.title, x=heading.x, y=heading.y, x_unit=heading.unit)
+    if errors := {target: dict(plot.errors) for target, plot in plots.items() if plot.errors}:
+        session.notes.conclusion(f"{ERRORS}/{heading.name}", errors)
+
+
+def standard_errors(fit: OptimizeResult, shared: NDArray | None = None) -> NDArray:
+    """Of a least-squares fit whose residuals count in their noise. Where they scatter more than that, it is wider.
+
+    `shared` is how all residuals move together, by one standard error of something that was taken off each.
+    """
+    excess, response = max(2 * fit.cost / (len(fit.fun) - len(fit.x)), 1.0), np.linalg.pinv(fit.jac)
+    variance = excess * np.sum(response**2, axis=1)
+    return np.sqrt(variance if shared is None else variance + (response @ shared) ** 2)
