@@ -69,7 +69,7 @@ class PairPlayer(PulsePlayer):
     def using_pairs(self, settings: Mapping[str, PairSettings]) -> Self:
         """As `using`, with other settings of the pairs."""
         other = copy(self)
-        other._fixed_pairs = dict(settings)
+        other._fixed_pairs = {name: settings[name] for name in self.qubits if name in settings}
         return other
 
     def frozen(self) -> Self:

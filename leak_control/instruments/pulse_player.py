@@ -66,8 +66,9 @@ class PulsePlayer(Player):
         return dict(self._fixed or {name: qubit.settings() for name, qubit in self.instruments.items()})
 
     def using(self, settings: Mapping[str, Settings]) -> Self:
+        """They are kept in the order of its own qubits, since programs and their counts follow that."""
         other = copy(self)
-        other._fixed = dict(settings)
+        other._fixed = {name: settings[name] for name in self.instruments if name in settings}
         return other
 
     def hurried(self) -> Self:

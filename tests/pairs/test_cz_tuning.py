@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import leak_control as lc
+from checks import agrees
 from harness import in_memory
 from leak_control.experiments.cz_calibrate.design import designed
 from leak_control.experiments.sweep.analysis import best_so_far
@@ -130,3 +131,11 @@ def test_a_sweep_prefers_a_cz_to_a_pulse_that_does_nothing():
         true_cz("simulated_pair", amplitude=0.4228).conditional_phase, abs=0.05
     )
     assert found.truth["error"] < 1.1 * PULSES["clean", "square"][3]
+
+
+def test_a_design_that_fails_keeps_the_working_cz_and_measures_it(mocker):
+    mocker.patch("leak_control.experiments.cz_calibrate.procedure.designed", side_effect=lc.CalibrationError("no fit"))
+    found = in_memory("optimize", "simulated_pair", 0, **PAIR)[0]
+    assert not found.improved
+    assert "no fit" in " ".join(found.flags)
+    assert agrees(found.leakage, PULSES["clean", "square"][2])

@@ -7,6 +7,7 @@ import pytest
 from ruamel.yaml import YAML
 
 import leak_control as lc
+from checks import agrees
 from harness import in_memory
 from leak_control.cli import main
 from leak_control.experiments.cz_calibrate import procedure
@@ -41,10 +42,15 @@ def test_calibrate_applies_the_other_pairs_cz_and_exits_with_1(capsys, no_figure
     assert working.parameters["amplitude"] == pytest.approx(2 * PULSES["clean", "fractional edge"][0][0], rel=1e-3)
 
 
-def test_optimize_benchmarks_the_other_pair_and_sends_no_flux_to_the_one_that_dropped_out(mocker):
+def test_optimize_benchmarks_the_other_pair_and_sends_no_flux_to_the_one_that_dropped_out(mocker, no_figures):
     played = mocker.spy(lc.Controller, "play")
-    found = in_memory("optimize", FILE, 0, "q0_q1,q2_q3")[0]
+    dead, found = lc.optimize(FILE, pairs=BOTH, seed=0, apply=True, progress=False)
+    assert ([flag.code for flag in dead.flags], dead.leakage) == (["calibration failed"], None)
     assert found.improved
+    assert agrees(found.leakage, found.truth["leakage"])  # with the other pair's seeded sequences it read half of that
+    station = lc.load_station(FILE)
+    assert not station.q2_q3.settings().has_cz
+    assert station.q0_q1.settings().inner == pytest.approx(found.parameters["inner"])
     assert found.truth["leakage"] < 1.15 * PULSES["clean", "fractional edge"][2]
     assert found.instrument_seconds < 200  # a pulse that does nothing would never reach a relative precision
     program = played.call_args.args[1]

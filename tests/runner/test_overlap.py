@@ -6,6 +6,7 @@ import threading
 import weakref
 
 import pytest
+from qcodes.dataset.data_set_cache import DataSetCache
 
 import leak_control as lc
 from checks import SMALL
@@ -58,3 +59,9 @@ def test_the_garbage_of_an_earlier_run_is_not_frozen():
     with responsive():
         assert garbage() is None
     gc.freeze()
+
+
+def test_qcodes_does_not_lay_out_a_cache_that_nothing_reads(mocker):
+    prepare = mocker.spy(DataSetCache, "prepare")
+    assert lc.run(seed=0, **SMALL).run_ids
+    assert not prepare.called

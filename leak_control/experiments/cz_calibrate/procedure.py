@@ -27,6 +27,7 @@ _MODEL_COST, _TUNING_COST = 1100, 900
 _RESONANCE = Heading("resonance", "where |11> meets |20>", "flux amplitude", "population of |20>")
 _LINE = Heading("line", "flux line", "pulse length", "excess phase (rad)", "s")
 _COUPLING = Heading("coupling", "coupling", "pulse length", "population of |20>", "s")
+DESIGN = "design"
 TUNING = Heading("tuning", "tuning by amplification", "round", "coherent leakage to |20>")
 PHASES = Heading("phases", "conditional phase", "CZs", "phase of one CZ (rad)")
 
@@ -56,7 +57,9 @@ def run_cz_calibration(session: Session) -> Tuned:
     calibrate_joint_readout(session, player)
     stated, failures = player.pair_pulses(), Failures(session)
     models = measure_models(session, {name: own for name, own in stated.items() if can_be_modelled(own)}, failures)
-    czs = stated | designed_czs(session, stated, models, failures)
+    designs, undesigned = designed_czs(session, stated, models)
+    failures.add(DESIGN, undesigned)
+    czs = stated | designs
     found = tuned_czs(session, {name: czs[name] for name in failures.going_on}, with_no_deadline, failures)
     tuned = {name: own.pulses.pair for name, own in found.items()}
     conclusions = {
@@ -86,21 +89,17 @@ def measure_models(session: Session, stated: Mapping[str, PairPulses], failures:
 
 
 def designed_czs(
-    session: Session,
-    stated: Mapping[str, PairPulses],
-    models: Mapping[str, PairModel],
-    failures: Failures,
-    outer: bool = False,
-) -> dict[str, PairPulses]:
-    """For each pair that has a model: its measured values, and the best pulse of its shape."""
-    found, max_flux = {}, session.rig.player.fluxed("calibrate").limits.max_flux
+    session: Session, stated: Mapping[str, PairPulses], models: Mapping[str, PairModel], outer: bool = False
+) -> tuple[dict[str, PairPulses], dict[str, str]]:
+    """For each pair that has a model: its measured values and the best pulse of its shape, or why there is none."""
+    found, reasons, max_flux = {}, {}, session.rig.player.fluxed("calibrate").limits.max_flux
     for name, model in models.items():
         pulses = _believing(stated[name], model)
         try:
             found[name] = replace(pulses, pair=designed(pulses, model, outer, max_flux))
         except CalibrationError as failure:
-            failures.add("design", {name: str(failure)})
-    return found
+            reasons[name] = str(failure)
+    return found, reasons
 
 
 def tuned_czs(

@@ -62,16 +62,19 @@ def run_cz_optimization(session: Session, goal: CzGoal) -> Tuned:
     missing = {name: model for name, model in models.items() if not start[name].pair.has_cz}
     deadline = goal.budget - least_seconds(player)  # of the tuning, so that both pulses can still be measured
     affordable = _ending_by(session, deadline - calibration.tuning_seconds(player))
-    designs = calibration.designed_czs(session, start, missing, failures)
+    designs, undesigned = calibration.designed_czs(session, start, missing)
+    failures.add(calibration.DESIGN, undesigned)
     first = calibration.tuned_czs(session, designs, affordable, failures)
     start |= {name: own.pulses for name, own in first.items()}
 
     session.expect_end(goal.budget, "tuning")
     models = {name: model for name, model in models.items() if name in failures.going_on}
     shaped = {name: start[name].updated(shape=_best_shape(start[name], model)) for name, model in models.items()}
-    candidates = start | calibration.designed_czs(session, shaped, models, failures, outer=True)
     start = {name: start[name] for name in failures.going_on}
-    new, reasons = _tuned(session, goal, {name: candidates[name] for name in start}, _ending_by(session, deadline))
+    designs, undesigned = calibration.designed_czs(session, shaped, models, outer=True)
+    candidates = {name: own for name, own in (start | designs).items() if name not in undesigned}
+    new, reasons = _tuned(session, goal, candidates, _ending_by(session, deadline))
+    reasons |= undesigned
 
     session.expect_end(goal.budget, "benchmarking")
     rates = _compare(session, player, start, start | new, goal.budget)
