@@ -9,9 +9,10 @@ from leak_control.report.drawing import Drawing, Subject
 from leak_control.report.readout import draw_clouds, draw_confusion, draw_readout
 
 _DECAY = (
-    "Faint dots are single sequences, of which the farthest may be off the axis. Circles are their means with one "
-    "standard error, and the band is the fit's 95% range. Populations are as read, with no correction of ours. Most "
-    "residuals should lie in the grey stripe."
+    "The height at which the leaked population starts comes from errors of readout and preparation. Only its rise is "
+    "leakage. Faint dots are single sequences, of which the farthest may be off the axis. Circles are their means with "
+    "one standard error, and the band is the fit's 95% range. Populations are as read, with no correction of ours. "
+    "Most residuals should lie in the grey stripe."
 )
 _READOUT = "Rows of the matrix are prepared states, so it includes preparation errors; the fit allows for those."
 

@@ -17,8 +17,9 @@ from leak_control.results.cz_wording import unit_of
 from leak_control.results.wording import handy_unit, measured_in_words
 
 _CAPTION = (
-    "Each step of the calibration, in order, with one standard error. If it stopped, the last panel shows why. The "
-    "line of the DRAG step is no fit, but what the stated values predict."
+    "Each step of the calibration, in order. Dots are measured, with one standard error, and lines are fitted. If it "
+    "stopped, the last panel shows why. The coarse α only tells the next step where to look. The line of the DRAG "
+    "step is no fit, but what the stated values predict."
 )
 _COLUMNS = 3
 _SIGNALS = {
@@ -64,7 +65,7 @@ def draw_steps(figure: Figure, title: str, panels: Sequence[Callable[[Axes], Non
     rows = math.ceil(len(panels) / columns)
     figure.set_size_inches(max(2.93 * columns, 4.6), 2.5 * rows + 0.2)
     figure.set_layout_engine("constrained")
-    figure.suptitle(f"{title}: calibration steps, measured (dots) and fitted (lines)", x=0.01, ha="left", fontsize=9.5)
+    figure.suptitle(f"{title}: calibration steps", x=0.01, ha="left", fontsize=9.5)
     for k, panel in enumerate(panels, start=1):
         panel(figure.add_subplot(rows, columns, k))
 
@@ -85,13 +86,13 @@ def _draw_step(axes: Axes, subject: Subject, data: xr.Dataset, step: str) -> Non
     axes.set(xlabel=name, ylabel=_SIGNALS.get(step, "readout signal"), title=labels["title"])
     axes.locator_params(nbins=4)
     if fit and fit.found:
-        write_values(axes, fit.found)
+        write_values(axes, fit.found, "coarse " if step == "line12" else "")
 
 
-def write_values(axes: Axes, found: Mapping[str, tuple[float, float | None]]) -> None:
+def write_values(axes: Axes, found: Mapping[str, tuple[float, float | None]], prefix: str = "") -> None:
     """Each with its standard error, above the points."""
     lines = [
-        f"{_SYMBOLS.get(name, name)} {measured_in_words(value, error, unit_of(name))}".replace("-", "−")
+        f"{prefix}{_SYMBOLS.get(name, name)} {measured_in_words(value, error, unit_of(name))}".replace("-", "−")
         for name, (value, error) in found.items()
     ]
     low, high = axes.get_ylim()

@@ -18,8 +18,8 @@ from leak_control.report.usual import readout_drawings
 from leak_control.results.result import Result
 
 _STEPS = (
-    "Each step of the calibration, in order, with one standard error. If it stopped, the last panel shows why. The "
-    "line of the conditional phase is no fit, but π."
+    "Each step of the calibration, in order. Dots are measured, with one standard error. If it stopped, the last panel "
+    "shows why. Where a panel has a line, it is a fit, but that of the conditional phase is π."
 )
 _PULSE = "What is sent on each flux line for one CZ alone, predistortion included."
 _FOUND = {  # the settings that each step gives

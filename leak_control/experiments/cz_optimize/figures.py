@@ -7,7 +7,8 @@ from leak_control.report.decay import DecayFigure
 from leak_control.report.drawing import Drawing, Subject
 from leak_control.report.usual import decay_drawing, readout_drawings
 
-_OTHER = "The layers again, for the CZ that is not kept."
+_OF_THE_START = "The layers again, for the starting CZ, which the new one replaces."
+_OF_THE_REJECTED = "The layers again, for the new CZ, which was not kept."
 
 
 def drawings(subject: Subject) -> list[Drawing]:
@@ -16,5 +17,6 @@ def drawings(subject: Subject) -> list[Drawing]:
     found += benchmark_drawings(subject)
     if isinstance(result, OptimizedCzResult) and (other := result._other):
         title = f"{subject.title}, {'start' if result.improved else 'rejected'}"
-        found.append(decay_drawing(DecayFigure(title, other._fits(), "layer", other), "other-decay", _OTHER))
+        caption = _OF_THE_START if result.improved else _OF_THE_REJECTED
+        found.append(decay_drawing(DecayFigure(title, other._fits(), "layer", other), "other-decay", caption))
     return found + step_drawings(subject) + readout_drawings(subject)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from leak_control.experiments.calibrate.figures import with_calibration
 from leak_control.experiments.optimize.analysis import OptimizedResult
-from leak_control.pulses.settings import SPECS
+from leak_control.pulses.settings import I_HARMONICS, Q_HARMONICS, SPECS
 from leak_control.report.decay import DecayFigure
 from leak_control.report.drawing import Drawing, Subject
 from leak_control.report.style import BLUE, GREEN, GREY, RED, boxed_legend, logarithmic, mark_estimate, scaled
@@ -20,14 +20,18 @@ from leak_control.store.records import Waveform
 
 _SEARCH = (
     "The search may begin far below the starting pulse, at one that a model of the qubit suggests. It probes on either "
-    "side of its best point, on purpose where leakage is higher, to learn the slopes. Its readings have one standard "
-    "error, and share the offset of their readout calibration. Diamonds are the fresh benchmarks that the answer rests "
-    "on, with 95% intervals."
+    "side of its best point, on purpose where leakage is higher, to learn the slopes. The black line is an estimate, "
+    "which starts from that model. If it rises, the readings are correcting a guess that was too hopeful. Each has "
+    "one standard error, and all share the offset of their readout calibration. Diamonds are the fresh benchmarks "
+    "that the answer rests on, with 95% intervals."
 )
 _PULSE = "The X90 as sampled for the controller, and its spectrum."
 _PULSES = (("start", GREY), ("final", RED))
+# Alone on an axis, q1 would read as a qubit.
+_KINDS = dict.fromkeys(I_HARMONICS, "I harmonic\n") | dict.fromkeys(Q_HARMONICS, "Q harmonic\n")
 _REJECTED = " The final pulse was not kept."
-_OTHER = "The same for the pulse that is not kept."
+_OF_THE_START = "The same curves for the starting pulse, which the new one replaces."
+_OF_THE_REJECTED = "The same curves for the new pulse, which was not kept."
 
 
 def drawings(subject: Subject) -> list[Drawing]:
@@ -35,8 +39,8 @@ def drawings(subject: Subject) -> list[Drawing]:
     fate = _REJECTED if result.final and not result.improved else ""
     if (data := subject.data_with("search_leakage")) is not None:
         whole = partial(_draw_search, title=title, data=data, result=result)
-        convergence = partial(_draw_convergence, title=title, data=data, result=result)
-        found.append(Drawing("search", _SEARCH + fate, whole, [convergence]))
+        readings = partial(_draw_readings, title=title, data=data, result=result)
+        found.append(Drawing("search", _SEARCH + fate, whole, [readings]))
     if result.start and result.start.waveform and result.final and result.final.waveform:
         anharmonicity = float(str((result.start.parameters or {})["anharmonicity"]))
         pulses = (result.start.waveform, result.final.waveform)
@@ -48,7 +52,8 @@ def drawings(subject: Subject) -> list[Drawing]:
     found += decay_drawings(subject)
     if isinstance(result, OptimizedResult) and result._other and result._other._rates:
         fits = [("start: " if result.improved else "rejected: ", rates) for _, rates in result._other._fits()]
-        found.append(decay_drawing(DecayFigure(title, fits, "Clifford"), "other-decay", _OTHER))
+        caption = _OF_THE_START if result.improved else _OF_THE_REJECTED
+        found.append(decay_drawing(DecayFigure(title, fits, "Clifford"), "other-decay", caption))
     return with_calibration(subject, found + readout_drawings(subject))
 
 
@@ -58,7 +63,7 @@ def _draw_search(figure: Figure, title: str, data: xr.Dataset, result: Result) -
     figure.set_size_inches(8.8, max(3.7, 0.9 * len(names)))
     figure.set_layout_engine("constrained")
     grid = figure.add_gridspec(len(names), 2, width_ratios=[1.35, 1])
-    _draw_convergence(figure.add_subplot(grid[:, 0]), title, data, result)
+    _draw_readings(figure.add_subplot(grid[:, 0]), title, data, result)
     time, paths = data["search_seconds"].values, [figure.add_subplot(grid[row, 1]) for row in range(len(names))]
     for axes, name in zip(paths, names, strict=True):
         spec = SPECS.get(name.rpartition(".")[2])
@@ -66,26 +71,26 @@ def _draw_search(figure: Figure, title: str, data: xr.Dataset, result: Result) -
         (probed, centre), label = scaled(both, name, spec.unit if spec else "")
         axes.plot(time, probed, ".", color=BLUE, alpha=0.55)
         axes.step(time, centre, color="black", where="post")
-        axes.set_ylabel(label)
+        axes.set_ylabel(_KINDS.get(name.rpartition(".")[2], "") + label)
         axes.tick_params(labelbottom=axes is paths[-1])
     figure.align_ylabels(paths)
     paths[0].set_title("path of each parameter")
     paths[-1].set_xlabel("instrument time (s)")
 
 
-def _draw_convergence(axes: Axes, title: str, data: xr.Dataset, result: Result) -> None:
+def _draw_readings(axes: Axes, title: str, data: xr.Dataset, result: Result) -> None:
     time, leakage, error, expected = (
         data[f"search_{name}"].values for name in ("seconds", "leakage", "leakage_stderr", "expected")
     )
     axes.errorbar(time, leakage, error, fmt=".", color=BLUE, alpha=0.55, lw=0.7, label="probes around the best point")
-    axes.step(time, expected, color="black", where="post", label="expected at the best point")
+    axes.step(time, expected, color="black", where="post", label="best point: a guess, corrected by probes")
     values, end = [*leakage[leakage > 0], *expected], data.attrs["instrument_seconds"]
     for x, side, colour, label in ((0, result.start, GREY, "start"), (end, result.final, RED, "final")):
         if side and side.leakage:
             mark_estimate(axes, x, side.leakage, colour, f"{label} pulse, benchmarked")
             values.append(side.leakage.high)
     logarithmic(axes, "y", np.nanmin(expected) / 3, np.nanmax(values) * 2)
-    axes.set(xlabel="instrument time (s)", ylabel="leakage per Clifford", title=f"{title}: convergence")
+    axes.set(xlabel="instrument time (s)", ylabel="leakage per Clifford", title=f"{title}: readings during the search")
     boxed_legend(axes, "upper right")
 
 
