@@ -1,5 +1,6 @@
 """Each command hands its options to the Python function of the same name."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -57,8 +58,14 @@ def export(as_json: bool, simulate: bool, **arguments: Any) -> None:
     printing.show_export(api.export(**arguments), as_json)
 
 
+def _joined(_context: click.Context, _option: click.Parameter, parts: tuple[str, ...]) -> str | None:
+    """A second use of an option adds to the first, so that the advice of an error can be typed after it."""
+    return ",".join(parts) if parts else None
+
+
+_names = partial(click.option, multiple=True, callback=_joined)
 _layout = shared_options.group(
-    click.option("--columns", metavar="length=depth,...", help="Your names for our columns."),
+    _names("--columns", metavar="length=depth,...", help="Your names for our columns."),
     click.option("--by", metavar="COLUMN", multiple=True, help="One result for each value of this column."),
 )
 
@@ -70,6 +77,7 @@ _layout = shared_options.group(
 @click.option("--shots", type=int, metavar="N", help="Shots behind each row, if the table does not say.")
 @click.option("--averaged", is_flag=True, help="Each I and Q is the mean of many shots.")
 @click.option("--calibration", metavar="FILE", multiple=True, help="A readout calibration; twice for two qubits.")
+@_names("--calibration-columns", metavar="n0=ground,...", help="Names that only the calibration has.")
 @click.option("--impurity", nargs=2, metavar="SHARE ERROR", help="Of the calibration's |2>. Default: 0 and 1.5%.")
 @click.option("--interleaved", metavar="FILE", help="The same benchmark with one gate interleaved.")
 @click.option("--no-seepage", "seepage", is_flag=True, flag_value=False, default=True, help="Nothing returns.")
@@ -80,6 +88,7 @@ _layout = shared_options.group(
 def fit(files: tuple[str, ...], out: str | None, as_json: bool, details: bool, **arguments: Any) -> int:
     """Fit tables, runs or data.nc files. One bad file or group does not stop the others."""
     from leak_control.commands.fit import save_fits
+    from leak_control.report.results import stored_in
 
     if arguments["interleaved"] and len(files) > 1:
         raise click.UsageError("--interleaved goes with one reference FILE")
@@ -92,6 +101,8 @@ def fit(files: tuple[str, ...], out: str | None, as_json: bool, details: bool, *
             status = max(status, printing.complain(error))
     if out and fits:
         save_fits(Path(out), fits)
+        if not as_json:
+            click.echo("\n".join(stored_in(Path(out).absolute())))
     return status
 
 

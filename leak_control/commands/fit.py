@@ -54,6 +54,7 @@ def fit(
     by: str | Sequence[str] | None = None,
     shots: int | None = None,
     averaged: bool = False,
+    calibration_columns: Mapping[str, str] | str | None = None,
 ) -> Results:
     """Fit a file, a run's folder, a DataFrame, a Dataset or a QCoDeS run; or arrays with one entry for each sequence.
 
@@ -64,14 +65,16 @@ def fit(
 
     For a table, `columns` maps our names to yours, and `by` names the columns whose values each get a result. `shots`
     is the number behind each row, and `averaged` says that I and Q are means of many shots.
+    `calibration_columns` is as `columns`, for names that only the calibration has.
     """
     protocol, form = arguments.word("protocol", protocol) or None, _form(form, seepage)
     protocol_named(protocol).decay.require_form(form or AUTO)
     if (source is None) == (lengths is None and counts is None):
         raise InputError("fit needs either a file or Dataset, or lengths and counts")
     stated = None if impurity is None else _impurity(impurity)
-    given = calibration_source(calibration, stated or UNSTATED_IMPURITY)
-    request = _FitRequest(protocol, form, table_options(columns, by, shots, averaged), given, stated)
+    options = table_options(columns, by, shots, averaged, calibration_columns)
+    given = calibration_source(calibration, stated or UNSTATED_IMPURITY, options)
+    request = _FitRequest(protocol, form, options, given, stated)
     found = request.of_arrays(lengths, counts, targets) if source is None else request.of_source(source)
     return found if interleaved is None else _paired(found, request.of_source(interleaved))
 
@@ -104,13 +107,14 @@ class _FitRequest:
     def of_arrays(self, lengths: ArrayLike | None, counts: ArrayLike | None, targets: ArrayLike) -> Results:
         if lengths is None or counts is None:
             raise InputError("fit needs both lengths and counts")
-        if self.options != TableOptions():
+        if self.options != TableOptions(calibration_columns=self.options.calibration_columns):
             raise InputError("columns, by, shots and averaged describe a table; put the arrays in a dict or DataFrame")
         calibration = self.calibration
         if calibration is None and self.impurity:
             raise InputError(_NOTHING_TO_BE_IMPURE)
         if calibration is not None and not isinstance(calibration, Calibration):
-            calibration = read_readouts(calibration, None, self.impurity or UNSTATED_IMPURITY)[0].linear_calibration
+            readouts = read_readouts(calibration, self.options.for_calibration(), self.impurity or UNSTATED_IMPURITY)
+            calibration = readouts[0].linear_calibration
         benchmark = Benchmark("", {}, None, Counts.from_user(lengths, counts, targets, calibration=calibration))
         return fit_benchmarks([benchmark], self._protocol, self.form or AUTO, None)
 

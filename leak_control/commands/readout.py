@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from leak_control.commands.table_arguments import calibration_source, table_options
@@ -25,12 +26,13 @@ def train_readout(
 
     With `by`, a list that has one for each group.
     """
-    options, source = table_options(columns, by), calibration_source(table, UNSTATED_IMPURITY)
+    options = table_options(columns, by)
+    source = calibration_source(table, UNSTATED_IMPURITY, options)
     if source is None:
         raise InputError("readout needs a calibration table")
     if isinstance(source, Calibration):
         return source.as_dict()
-    readouts = read_readouts(source, options)
+    readouts = read_readouts(source, replace(options, of_calibration=True))
     if not options.by:
         return readouts[0].calibration.as_dict()
     return [GroupReadout(**own.calibration.as_dict(), group=dict(own.table.group)) for own in readouts]

@@ -14,7 +14,7 @@ from leak_control.errors import InputError
 from leak_control.fitting.arrays import whole
 from leak_control.readout.calibration import Calibration
 from leak_control.tables.layout import roles_of
-from leak_control.tables.options import TableOptions, parse_columns
+from leak_control.tables.options import CALIBRATION_COLUMNS, COLUMNS, TableOptions, parse_columns
 from leak_control.tables.readouts import read_readouts
 
 if TYPE_CHECKING:
@@ -25,20 +25,28 @@ if TYPE_CHECKING:
 _MATRICES = ((2, 2), (3, 3), (9, 9))
 
 
-def table_options(columns: object, by: object, shots: object = None, averaged: object = False) -> TableOptions:
-    if isinstance(columns, str):
-        columns = parse_columns(columns)
-    if not isinstance(columns, Mapping | None):
-        raise InputError(f'columns must map our names to yours, as in {{"length": "depth"}}, not {columns!r}')
+def table_options(
+    columns: object, by: object, shots: object = None, averaged: object = False, calibration_columns: object = None
+) -> TableOptions:
     names = [] if by is None else [name for part in arguments.listed(by) for name in arguments.listed(part)]
     if not all(isinstance(name, str) and name for name in names):
         raise InputError(f'by must name columns, as in by="qubit" or by=["qubit", "mode"], not {by!r}')
     return TableOptions(
-        columns=dict(columns or {}),
+        columns=_columns(columns, COLUMNS),
+        calibration_columns=_columns(calibration_columns, CALIBRATION_COLUMNS),
         by=tuple(dict.fromkeys(map(str, names))),
         shots=cast("int | None", arguments.plain(shots)),  # TableOptions checks it
         averaged=arguments.switch("averaged", averaged),
     )
+
+
+def _columns(given: object, flag: str) -> dict[str, str]:
+    if isinstance(given, str):
+        return parse_columns(given, flag)
+    if not isinstance(given, Mapping | None):
+        keyword = flag.lstrip("-").replace("-", "_")
+        raise InputError(f'{keyword} must map our names to yours, as in {{"length": "depth"}}, not {given!r}')
+    return dict(given or {})
 
 
 def table_source(source: Source) -> Source:
@@ -49,16 +57,31 @@ def table_source(source: Source) -> Source:
     return Path(os.path.expanduser(source))  # noqa: PTH111
 
 
-def calibration_source(given: object, impurity: tuple[float, float]) -> Source | Calibration | None:
+def calibration_source(
+    given: object, impurity: tuple[float, float], options: TableOptions
+) -> Source | Calibration | None:
     """A table as it is, and as a Calibration a bare counts[prepared, outcome], or one for each of two qubits."""
     if isinstance(given, list | tuple) and len(given) in (1, 2) and all(map(_is_calibration, given)):
-        return calibration_source(given[0], impurity) if len(given) == 1 else _of_two_qubits(given, impurity)
+        return (
+            calibration_source(given[0], impurity, options)
+            if len(given) == 1
+            else _of_two_qubits(given, impurity, options)
+        )
     if given is None or (isinstance(given, tuple) and not given):
+        if options.calibration_columns:
+            raise InputError(f"{CALIBRATION_COLUMNS} describes a readout calibration, so give the calibration too")
         return None
     if isinstance(given, list | tuple) and given and all(isinstance(own, str | os.PathLike) for own in given):
         raise InputError(f"give one calibration, or one for each of a pair's qubits, not {len(given)}")
     if _is_table(given):
         return table_source(cast("Source", given))
+    if options.calibration_columns:
+        raise InputError(f"a matrix of counts has no columns to name; leave out {CALIBRATION_COLUMNS}")
+    if _holds_probabilities(given):
+        raise InputError(
+            "the calibration holds probabilities, but the fit needs counts to know their noise. Multiply them by the"
+            " shots of each prepared state and round them, as in numpy.rint(matrix * shots)"
+        )
     counts = whole("the calibration's counts", cast("ArrayLike", given))
     if counts.shape not in _MATRICES or not counts.sum(axis=1).all():
         raise InputError(
@@ -67,13 +90,21 @@ def calibration_source(given: object, impurity: tuple[float, float]) -> Source |
     return Calibration(counts, impurity)
 
 
-def _of_two_qubits(given: Sequence[object], impurity: tuple[float, float]) -> Calibration:
-    singles = []
+def _holds_probabilities(given: object) -> bool:
+    try:
+        values = np.asarray(given)
+    except ValueError:  # its rows differ in length, which `whole` reports
+        return False
+    return values.dtype.kind == "f" and bool(((values >= 0) & (values <= 1)).all() and (values % 1).any())
+
+
+def _of_two_qubits(given: Sequence[object], impurity: tuple[float, float], options: TableOptions) -> Calibration:
+    singles, named = [], TableOptions(calibration_columns=options.calibration_columns).for_calibration()
     for own in given:
-        source = calibration_source(own, impurity)
+        source = calibration_source(own, impurity, options)
         assert source is not None
         singles.append(
-            source if isinstance(source, Calibration) else read_readouts(source, None, impurity)[0].linear_calibration
+            source if isinstance(source, Calibration) else read_readouts(source, named, impurity)[0].linear_calibration
         )
     if any(len(own.counts) != 3 for own in singles):
         raise InputError("of two calibrations, each must be one qubit's, with the states 0, 1 and 2")

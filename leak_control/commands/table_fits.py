@@ -55,9 +55,11 @@ def _result(benchmark: Benchmark | Refused, protocol: Protocol | None, form: str
     except (FitError, InputError) as error:
         cause = f"{error}; {benchmark.off_clouds}" if benchmark.off_clouds else str(error)
         raise type(error)(f"{benchmark.source}: {cause}" if benchmark.source else cause) from error
-    result = replace(Result._of(rates), flags=(*flags, *rates.flags))
+    result = replace(Result._of(rates), flags=(*flags, *rates.flags), _has_survived=benchmark.has_survived)
     if isinstance(data, Counts):
         return replace(result, readout=data.calibrations[0].as_dict() if data.calibrations else None)
+    if not data.has_repeats:  # `noise from scatter` then says the same
+        result = replace(result, flags=tuple(flag for flag in result.flags if flag.code != "one sequence a length"))
     shots = None if data.shots is None or data.pooled else int(data.shots.sum())
     return replace(result, shots=shots, readout=data.calibration.as_dict() if data.calibration else None)
 

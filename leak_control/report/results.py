@@ -12,7 +12,7 @@ from leak_control.report.drawing import Illustrator
 from leak_control.report.source import Source
 from leak_control.results.frame import row_of
 from leak_control.results.overview import Overview
-from leak_control.results.result import Result
+from leak_control.results.result import Result, no_field
 from leak_control.results.wording import flag_in_words
 from leak_control.store.files import REPORT, STATION
 from leak_control.store.stored_run import StoredRun
@@ -125,7 +125,7 @@ class Results:
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(Result, name):
-            raise AttributeError(f"Results has no attribute {name!r}")
+            raise no_field("Results", name)
         if len(self) != 1:
             example = f"results[{_key(self[0])!r}].{name}"
             raise InputError(f"there are {len(self)} {self._kind}s, so choose one, as in {example}")
@@ -156,14 +156,11 @@ class Results:
         lines = overview.table().lines()
         if details:
             return [*lines, "", *map(repr, overview.results)]
-        page = f", or open {REPORT}" if self.folder else ""
-        return [*lines, *map(flag_in_words, overview.flags()), f"For the details, use {hint}{page}."]
+        return [*lines, *map(flag_in_words, overview.flags()), f"For the details, use {hint}."]
 
     def _closing(self, in_python: bool = True) -> list[str]:
         """Where the run is, and what has become of its settings or can."""
-        lines = [f"Stored in {self.folder}"] if self.folder else []
-        if self.folder and (self.folder / STATION).exists():
-            lines[0] += f", with {STATION}"
+        lines = stored_in(self.folder) if self.folder else []
         step = self._applied or (self._tuning and self._tuning.next_step(in_python))
         return [*lines, step] if step else lines
 
@@ -171,6 +168,12 @@ class Results:
         from leak_control.report.page import answers
 
         return answers(self._results, self._closing())
+
+
+def stored_in(folder: Path) -> list[str]:
+    station = f", with {STATION}" if (folder / STATION).exists() else ""
+    page = [f"Open its {REPORT} in a browser to see the figures."] if (folder / REPORT).exists() else []
+    return [f"Stored in {folder}{station}", *page]
 
 
 def _key(result: Result) -> str | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, Self
 
 from typing_extensions import TypedDict
@@ -24,6 +25,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIT_FAILED = "fit failed"  # the flag of a target that has no rates, beside others that do
+_PRINTED_AS = {
+    "gate_error": "error",
+    "readout_fidelity": 'readout["fidelity"]',
+    "warnings": "flags",
+    "pulse": "parameters",
+}
+
+
+def no_field(owner: str, name: str) -> AttributeError:
+    """With the field that was probably meant."""
+    public = [item.name for item in fields(Result) if not item.name.startswith("_")]
+    meant = None if name.startswith("_") else _PRINTED_AS.get(name) or next(iter(get_close_matches(name, public)), None)
+    return AttributeError(f"{owner} has no attribute {name!r}" + (f"; did you mean .{meant}?" if meant else ""))
 
 
 class Floor(TypedDict):
@@ -86,10 +100,16 @@ class Result:
     _parts: Mapping[str, Rates] = field(default_factory=dict, repr=False)  # of a result that rests on several fits
     _tables: tuple[Table, ...] = field(default=(), repr=False)
     _called: str | None = field(default=None, repr=False)  # the name of a result that is inside another
+    _has_survived: bool = field(default=False, repr=False)  # a table's column, which is easily mistaken
     _plotter: Callable[..., Figure] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "flags", tuple(map(Flag.from_text, self.flags)))
+
+    if not TYPE_CHECKING:  # a type checker would then accept any name
+
+        def __getattr__(self, name: str) -> Any:
+            raise no_field(type(self).__name__, name)
 
     @classmethod
     def _of(cls, rates: Rates) -> Self:
@@ -174,7 +194,7 @@ class Result:
         if self.form:
             test = "" if self.p_value is None else f", p = {self.p_value:.2g}"
             rows.append(Row("fit", f"{self.protocol} protocol, {self.form} form{test}"))
-        if self.file and self._rates and not self._rates.solution.model.three_outcomes:
+        if self.file and self._has_survived:
             rows.append(
                 Row("survival", "counts shots still in the computational space, not shots that returned to |0>")
             )

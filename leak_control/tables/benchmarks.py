@@ -25,7 +25,7 @@ from leak_control.tables.table import Refused, Table
 class Benchmark:
     """One experiment, ready for a fit. `source` names it in messages, and `group` has its value of each `by`.
 
-    `notes` are what the user should be told of how the table was read.
+    `notes` are what the user should be told of how the table was read, and `has_survived` whether it had that column.
     """
 
     source: str
@@ -34,6 +34,7 @@ class Benchmark:
     data: Counts | Populations
     off_clouds: OffClouds | None = None
     notes: tuple[str, ...] = ()
+    has_survived: bool = False
 
     @property
     def calibrated(self) -> bool:
@@ -66,7 +67,7 @@ def each_benchmark(
     if calibration is None or isinstance(calibration, Calibration):
         given = calibration
     else:
-        given = list(each_readout(calibration, options, impurity))
+        given = list(each_readout(calibration, options.for_calibration(), impurity))
     for table in each_table(source, options, role="length"):
         if isinstance(table, Refused):
             yield table
@@ -117,7 +118,7 @@ def _classified(table: Table, readout: Readout | Calibration | None, impurity: t
         else:
             counts = np.column_stack([columns[role] for role in (JOINT_COUNTS if table.kind == "joint" else STATES)])
         data = Counts.of(columns["length"], counts, columns.get("target", 0), columns["sequence"], calibration)
-    return Benchmark(table.source, table.group, table.qubit, data, notes=table.notes)
+    return Benchmark(table.source, table.group, table.qubit, data, notes=table.notes, has_survived=table.has_survived)
 
 
 def _from_iq(table: Table, readout: Readout | Calibration | None, options: TableOptions) -> Benchmark:

@@ -15,6 +15,7 @@ _COUNTER = re.compile(
     "|avg|acq|acquisition|time|timestamp|date|datetime|elapsed|clock|t|n|id|no|num|number|nb|of|start|end|unix|utc"
     "|s|ms|sec|second|minute|hour|stamp|epoch|wall|counter|cycle|scan|job)s?"
 )
+_ERROR_BAR = re.compile("(err|error|std|stdev|stddev|stderr|sd|sem|sigma|deviation|unc|uncertainty|variance)s?")
 _OCCASION = re.compile("(run|day|session|file)s?")
 
 
@@ -30,6 +31,10 @@ def names_setting(name: str) -> bool:
 def names_occasion(name: str) -> bool:
     """On which the same experiment may have been repeated, or another made."""
     return any(map(_OCCASION.fullmatch, _words(name)))
+
+
+def names_error_bar(name: str) -> bool:
+    return any(map(_ERROR_BAR.fullmatch, _words(name)))
 
 
 def is_counter(name: str) -> bool:

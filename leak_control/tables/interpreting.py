@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from leak_control.errors import InputError
+from leak_control.tables.advice import listed
 from leak_control.tables.checks import (
     check_lengths,
     check_no_gaps,
@@ -12,6 +13,7 @@ from leak_control.tables.checks import (
     check_prepared,
     whole_keys,
 )
+from leak_control.tables.column_words import names_error_bar
 from leak_control.tables.joint import joint_table
 from leak_control.tables.names import IQ_ROLES, JOINT_COUNTS
 from leak_control.tables.numbering import number, rank_within
@@ -20,7 +22,7 @@ from leak_control.tables.outcomes import STATES, by_sequence, read_outcomes
 from leak_control.tables.refusals import first_fault
 from leak_control.tables.rows import POINT, Rows
 from leak_control.tables.splits import check_splits
-from leak_control.tables.table import Table
+from leak_control.tables.table import Kind, Table
 
 _NO_SCATTER = 1e-12  # what arithmetic alone may leave
 _POOLED = "the table does not tell sequences apart, so their scatter cannot be seen, only that of the lengths"
@@ -60,11 +62,21 @@ def interpret(blank: Table, rows: Rows, measured: tuple[str, ...], options: Tabl
         strata = number(rows.columns["length"], rows.columns["target"])
         pooled = not numbered and len(strata) == len(rows)
         rows = rows if numbered else rows.with_columns(sequence=rank_within(strata.codes))
-    table = replace(blank, pooled=pooled, notes=(*notes, _POOLED) if pooled else notes)
+    table = replace(blank, pooled=pooled, notes=notes, has_survived="survived" in measured)
     if measured == IQ_ROLES:
         columns = {role: rows.columns[role] for role in ("length", "sequence", "i", "q", "target")}
-        return replace(table, kind="averaged" if options.averaged else "shots", columns=columns, unit=rows.unit)
+        notes += _noise_notes(table, rows, counted=not options.averaged)
+        kind: Kind = "averaged" if options.averaged else "shots"
+        return replace(table, kind=kind, columns=columns, unit=rows.unit, notes=notes)
     return _benchmark(table, _with_shots(rows, options.shots), measured)
+
+
+def _noise_notes(table: Table, rows: Rows, *, counted: bool) -> tuple[str, ...]:
+    """Of means that are pooled, the fit's own warning says enough."""
+    if counted:
+        return (_POOLED,) if table.pooled else ()
+    bars = [name for name in rows.others if names_error_bar(name)]
+    return (f"the fit takes no error bars, so it does not use {listed(bars)}",) if bars else ()
 
 
 def _with_shots(rows: Rows, shots: int | None) -> Rows:
@@ -80,7 +92,7 @@ def _with_shots(rows: Rows, shots: int | None) -> Rows:
 
 def _benchmark(table: Table, rows: Rows, measured: tuple[str, ...]) -> Table:
     outcomes = read_outcomes(rows, measured, pooled=table.pooled, corrected=bool(table.corrected))
-    values, notes = outcomes.values, table.notes + outcomes.notes
+    values, notes = outcomes.values, table.notes + _noise_notes(table, rows, counted=outcomes.counted) + outcomes.notes
     keys = {role: rows.columns[role].astype(np.int64) for role in ("length", "sequence")}
     target = {"target": rows.columns["target"].astype(np.int64)}
     if outcomes.counted and values.shape[1] == 2:
@@ -115,7 +127,8 @@ def _calibration(table: Table, rows: Rows, measured: tuple[str, ...]) -> Table:
     outcomes = read_outcomes(_with_shots(rows, None), measured)
     if not outcomes.counted or outcomes.values.shape[1] != 3:
         raise InputError(
-            "a calibration needs the shots read as each of 0, 1 and 2, or their shares with a column shots"
+            "a calibration needs the shots read as each of 0, 1 and 2. Multiply probabilities by the shots of each"
+            " prepared state, round them, and call the columns n0, n1 and n2"
         )
     prepared = number(rows.columns["prepared"])
     order = np.argsort(prepared.first)

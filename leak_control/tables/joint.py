@@ -59,7 +59,10 @@ def _counts(rows: Rows, shots: int | None) -> dict[str, NDArray]:
     if any(
         fractional(rows.columns[role].astype(float)).any() and rows.columns[role].max() <= 1 for role in JOINT_COUNTS
     ):
-        raise InputError("n00 to n22 hold shares; a pair's table needs the counts, not corrected for readout")
+        raise InputError(
+            "n00 to n22 hold shares; a pair's table needs the counts, not corrected for readout. Multiply them by the"
+            " shots, and round them"
+        )
     counts = {role: whole_numbers(rows, role).astype(np.int64) for role in JOINT_COUNTS}
     total = np.sum(list(counts.values()), axis=0)
     if (at := first_fault(total == 0)) is not None:

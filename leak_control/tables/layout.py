@@ -1,11 +1,11 @@
 """From the names of a table's columns alone: what it holds, and which column plays which role."""
 
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from leak_control.errors import InputError
+from leak_control.tables.advice import lacking, listed
 from leak_control.tables.names import (
     JOINT_COUNTS,
     KEY_ROLES,
@@ -17,6 +17,8 @@ from leak_control.tables.names import (
     plain_name,
     sequence_number,
     split_unit,
+    star_pattern,
+    state_counts,
     tagged,
 )
 from leak_control.tables.options import IGNORE, TableOptions
@@ -44,6 +46,7 @@ _OWN_HEADERS: tuple[tuple[str, ...], ...] = (
     ("prepared", "i", "q"),
     ("prepared", "n0", "n1", "n2"),
 )
+_NO_CALIBRATION = (("leaked",), ("survived",), ("survived", "leaked"), ("p2",))
 _FEWEST_BARE_SEQUENCES = 4  # fewer columns with only a number are more often qubits or settings
 _NAMED, _OWN, _SYNONYM = range(3)  # how a column came by its role; the lowest wins
 
@@ -65,6 +68,10 @@ class Layout:
     notes: tuple[str, ...] = ()
 
     @property
+    def is_calibration(self) -> bool:
+        return "prepared" in (*self.places, self.tags)
+
+    @property
     def roles(self) -> dict[int, str]:
         """The role of each column that is used, by its place."""
         blocks = (self.places, *self.blocks.values())
@@ -81,6 +88,12 @@ def roles_of(names: Sequence[str], options: TableOptions, *, synonyms: bool = Tr
             claims[role].append((_NAMED, place))
         elif plain_name(name) not in excluded and (found := meaning(name)) and (synonyms or found.own):
             claims[found.role].append((_OWN if found.own else _SYNONYM, place))
+    if synonyms and "group" not in excluded:  # which says that numbered columns are experiments
+        stars = [star_pattern(name) for name in options.starred.values()]
+        for place, role in state_counts(names).items():
+            name = names[place]
+            if plain_name(name) not in (*given, *excluded) and not any(star.fullmatch(name.strip()) for star in stars):
+                claims[role].append((_SYNONYM, place))
     return {role: [place for rank, place in own if rank == min(own)[0]] for role, own in claims.items()}
 
 
@@ -94,9 +107,10 @@ def own_headers(names: Sequence[str], options: TableOptions) -> list[tuple[str, 
 
 def find_layout(names: Sequence[str], options: TableOptions) -> Layout | None:
     """None if the columns make no table that we know."""
-    starred = any("*" in name for name in options.columns.values())
+    if options.starred:
+        return _starred_layout(names, options)
     joint = set(JOINT_COUNTS) <= set(roles_of(names, options))  # columns of one qubit beside them are only their sums
-    if not starred and not joint and (headers := own_headers(names, options)):
+    if not joint and (headers := own_headers(names, options)):
         roles = roles_of(names, options, synonyms=False)
         measured = tuple(role for role in headers[0] if role in MEASURED_ROLES)
         totals = ("shots", "survived") if "n0" in measured else ()
@@ -106,9 +120,19 @@ def find_layout(names: Sequence[str], options: TableOptions) -> Layout | None:
     roles = roles_of(names, options)
     if "length" not in roles and "prepared" not in roles and {"state", "i", "q"} <= set(roles):
         roles["prepared"] = roles.pop("state")
-    if not starred and {"length", "prepared"} & set(roles) and (chosen := _measured(set(roles), options)):
+    if {"length", "prepared"} & set(roles) and (chosen := _measured(set(roles), options)):
         return Layout(chosen, _kept(roles, chosen), {})
     return _wide_layout(names, roles, options)
+
+
+def _starred_layout(names: Sequence[str], options: TableOptions) -> Layout | None:
+    """A star is meant for the benchmark, so it must not spoil a calibration that can be read without it."""
+    wide = _wide_layout(names, roles_of(names, options), options)
+    if wide is not None and wide.measured not in _NO_CALIBRATION:
+        return wide
+    columns = {role: name for role, name in options.columns.items() if role not in options.starred}
+    plain = find_layout(names, replace(options, columns=columns))
+    return plain if plain is not None and plain.is_calibration else wide
 
 
 def _measured(roles: set[str], options: TableOptions) -> tuple[str, ...] | None:
@@ -126,7 +150,7 @@ def _kept(roles: Places, measured: tuple[str, ...]) -> Places:
 def _wide_layout(names: Sequence[str], roles: Places, options: TableOptions) -> Layout | None:
     taken = {place for places in roles.values() for place in places}
     excluded = {"", *options.ignored, *map(plain_name, options.by)}
-    patterns = {role: _pattern(name) for role, name in options.columns.items() if "*" in name and role != IGNORE}
+    patterns = {role: star_pattern(name) for role, name in options.starred.items()}
     blocks: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     for place, name in enumerate(names):
         if place in taken or plain_name(name) in excluded:
@@ -150,11 +174,6 @@ def _wide_layout(names: Sequence[str], roles: Places, options: TableOptions) -> 
     return Layout(measured, shared, {tag: _kept(block, measured) for tag, block in blocks.items()}, tags, notes=notes)
 
 
-def _pattern(name: str) -> re.Pattern[str]:
-    before, after = map(re.escape, name.split("*"))
-    return re.compile(f"{before}(.+){after}", re.IGNORECASE)
-
-
 def _tag_role(tags: Sequence[str], roles: Places) -> str:
     numbered = all(sequence_number(tag) is not None for tag in tags)
     if all(map(is_qubit, tags)):
@@ -171,7 +190,7 @@ def check_layout(names: Sequence[str], options: TableOptions) -> Layout:
     plain = [split_unit(name)[0] for name in names]
     layout = find_layout(names, options)
     if layout is None:
-        raise InputError(f"{_lacking(names, options)}. The columns found are {listed(names)}")
+        raise InputError(f"{lacking(names, roles_of(names, options), options)}. The columns found are {listed(names)}")
     if layout.own and len(headers := own_headers(names, options)) > 1:
         choices = " and ".join(f"({', '.join(header)})" for header in headers)
         raise InputError(f"the header fits more than one kind of table, {choices}; keep one")
@@ -182,8 +201,9 @@ def check_layout(names: Sequence[str], options: TableOptions) -> Layout:
             if rivals and plain[first] == plain[rivals[0]]:
                 raise InputError(f"the header has two columns named {plain[first]}")
             if rivals:
+                choice = options.hint(f"{role}={names[first]}")
                 raise InputError(
-                    f"both {names[first]} and {names[rivals[0]]} may be the {role}; choose with --columns {role}=NAME"
+                    f"both {names[first]} and {names[rivals[0]]} may be the {role}; choose, as in {choice}"
                 )
     roles = layout.roles
     unused = {plain_name(name): name for place, name in enumerate(names) if place not in roles}
@@ -194,30 +214,3 @@ def check_layout(names: Sequence[str], options: TableOptions) -> Layout:
                     f"the shots in {unused[higher]} would be lost; add them to {names[place]}, which counts all leakage"
                 )
     return layout
-
-
-def _lacking(names: Sequence[str], options: TableOptions) -> str:
-    roles = roles_of(names, options)
-    if set(JOINT_COUNTS) & set(roles):
-        missing = [role for role in ("length", *JOINT_COUNTS) if role not in roles]
-        return f"the header has no column {' or '.join(missing)}; a pair's counts need all nine, from n00 to n22"
-    seeds = [name for name in names if sequence_number(name) is not None]
-    if "length" in roles and len(seeds) > 1:
-        stem = re.sub(r"\d+\s*$", "", seeds[0])
-        return (
-            "there is a column for each sequence, but nothing says what they hold: give --columns"
-            f" 'leaked={stem}*' for the share or shots in |2>, or 'survived={stem}*' for those in |0> and |1> together"
-        )
-    headers = [[role for role in header if role != "sequence"] for header in _OWN_HEADERS]
-    headers.append(["length", "p0", "p1", "p2"])
-    wanted = max(headers, key=lambda header: len(set(header) & set(roles)))
-    missing = [role for role in wanted if role not in roles]
-    return (
-        f"the header has no column {' or '.join(missing)}; a table like this needs {', '.join(wanted)}."
-        f" Name yours with --columns {missing[0]}=NAME"
-    )
-
-
-def listed(names: Sequence[str], most: int = 20) -> str:
-    shown = [" ".join(name.split())[:40] for name in names if name.strip()]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "") or "none"

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -16,9 +17,9 @@ _SYNONYMS = {
     "target": "expectedstate idealstate",
     "shots": "nshots numshots nbofshots numberofshots totalshots navg averages",
     "prepared": "prep prepstate stateprepared initialstate preparedstates qubitstate qubitstates",
-    "n0": "g ng count0 counts0 countg countsg",
-    "n1": "e ne count1 counts1 counte countse",
-    "n2": "f nf count2 counts2 countf countsf",
+    "n0": "|0> |g> g ng count0 counts0 countg countsg",
+    "n1": "|1> |e> e ne count1 counts1 counte countse",
+    "n2": "|2> |f> f nf count2 counts2 countf countsf",
     "p0": "pg pop0 popg prob0 probg population0 populationg probability0",
     "p1": "pe pop1 pope prob1 probe population1 populatione probability1",
     "p2": "pf pop2 popf prob2 probf population2 populationf probability2",
@@ -53,6 +54,7 @@ _VOLTS_AFTER = re.compile(r"([iq])/?(?:in)?([mμun]?v)")
 _DESCRIPTION = re.compile(r"^(?:mean|avg|corrected|mitigated)|(?:mean|avg|corrected|corr|mitigated)$")
 _CORRECTED = re.compile(r"corrected|mitigated|(?:corr|mitig)(?![a-z])", re.IGNORECASE)
 _UNCORRECTED = re.compile(r"(?:un|no[nt]?|pre)[\s_-]?(?:corr|mitig)", re.IGNORECASE)
+_KET = re.compile(r"(?<=.)\|([0-3gefh]{1,2})>")  # after a word, as in Counts |0>
 _NEXT_LEVEL = {"2": "3", "f": "h", "F": "H"}
 _QUBIT = re.compile(r"(?:q[a-z]?|qubit)\d+")
 _SEQUENCE = re.compile(r"(?:seed|sequence|seq|s|rep|sample|circuit)?(\d+)")
@@ -87,6 +89,7 @@ def meaning(name: str) -> Meaning | None:
     stem, unit = split_unit(name)
     if stem == "p" and (state := STATE_WORDS.get(unit, unit)) in ("0", "1", "2"):
         return Meaning(f"p{state}", own=False)
+    stem = _KET.sub(r"\1", stem.replace("⟩", ">"))
     bare = _DESCRIPTION.sub("", stem)
     role = _OWN.get(stem) or _OTHERS.get(stem) or _OWN.get(bare) or _OTHERS.get(bare)
     if role is None:
@@ -109,6 +112,22 @@ def tagged(name: str) -> tuple[str, str] | None:
             if found and found.role not in KEY_ROLES and known:
                 return found.role, "".join(tag)
     return None
+
+
+def state_counts(names: Sequence[str]) -> dict[int, str]:
+    """The roles of `Measured 0, Measured 1, Measured 2`, by place. Other numbers than states' tell sequences apart."""
+    tags = {
+        place: plain_name(own[1]) for place, name in enumerate(names) if (own := tagged(name)) and own[0] == "state"
+    }
+    states = {place: STATE_WORDS.get(tag, tag) for place, tag in tags.items()}
+    if not {"0", "1"} <= set(states.values()) <= {"0", "1", "2", "3"}:
+        return {}
+    return {place: f"n{state}" for place, state in states.items() if state != "3"}
+
+
+def star_pattern(name: str) -> re.Pattern[str]:
+    before, after = map(re.escape, name.split("*"))
+    return re.compile(f"{before}(.+){after}", re.IGNORECASE)
 
 
 def level_three_names(name: str, role: str) -> list[str]:

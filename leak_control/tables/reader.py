@@ -10,12 +10,13 @@ import numpy as np
 
 from leak_control.errors import InputError
 from leak_control.sizes import MAX_POINTS
+from leak_control.tables.advice import by_hint, listed
 from leak_control.tables.formats.opening import Source, open_tables
 from leak_control.tables.interpreting import interpret
-from leak_control.tables.layout import check_layout, listed, roles_of
-from leak_control.tables.names import MEASURED_ROLES, plain_name, says_corrected, split_unit
+from leak_control.tables.layout import Layout, check_layout, roles_of
+from leak_control.tables.names import MEASURED_ROLES, plain_name, says_corrected, split_unit, star_pattern
 from leak_control.tables.numbering import number
-from leak_control.tables.options import IGNORE, TableOptions
+from leak_control.tables.options import FOR_THE_CALIBRATION, IGNORE, TableOptions
 from leak_control.tables.plain import PlainTable, codes_of, label_of
 from leak_control.tables.refusals import named
 from leak_control.tables.rows import Rows, read_rows
@@ -69,7 +70,7 @@ def each_table(source: Source, options: TableOptions, *, role: str | None = None
                 column = "qubit" if earlier.qubit != table.qubit else next(iter(marks))
                 raise InputError(
                     f"{earlier.source}: this is one of several experiments in the file, which are never pooled."
-                    f" Fit each with --by {','.join((*options.by, column))}"
+                    f" Fit each with {by_hint(*options.by, column)}"
                 )
             groups.add(tuple(table.group.items()))
             seen.append((replace(table, columns={}, calibration=None), plain.marks))
@@ -83,9 +84,8 @@ def _tables_in(
     with named(plain.source):
         with named(plain.header):
             layout = check_layout(plain.names, options)
-            calibration = "prepared" in (*layout.places, layout.tags)
-            if not calibration:  # the options describe the benchmark, and apply to its calibration where they can
-                _check_named(plain, options)
+            calibration = layout.is_calibration
+            _check_named(plain, options, calibration=calibration)
         rows = read_rows(plain, layout, options)
         by = {name: found for name in options.by if (found := _find(rows, name)) is not None}
         elsewhere = {plain_name(name) for other in siblings if other is not plain for name in other.names}
@@ -107,18 +107,36 @@ def _tables_in(
             with named(source):
                 table = interpret(blank, own, layout.measured, options)
         except InputError as error:
+            refusal = InputError(f"{error}{_assumed_groups(plain, layout, options)}")
             if not group:
-                raise
-            table = Refused(group, error.with_traceback(None))
+                raise refusal from error.__cause__
+            table = Refused(group, refusal)
         yield table
         del table, own
 
 
-def _check_named(plain: PlainTable, options: TableOptions) -> None:
+def _assumed_groups(plain: PlainTable, layout: Layout, options: TableOptions) -> str:
+    """The column `group` is of our making, so a refusal must say where it comes from."""
+    if layout.tags != "group":
+        return ""
+    names = [plain.names[places[0]] for block in layout.blocks.values() for places in block.values()]
+    return (
+        f". Here {listed(names, 6)} were taken for the {', '.join(layout.measured)} of each group"
+        f" ({listed(list(layout.blocks), 3)}); if they are something else, name them with {options.flag}"
+    )
+
+
+def _check_named(plain: PlainTable, options: TableOptions, *, calibration: bool) -> None:
+    """`columns` describe the benchmark, and apply to its calibration only where they can."""
     present = {own for name in plain.names for own in (plain_name(name), split_unit(name)[0])}
-    for role, name in options.columns.items():
-        if role not in (IGNORE, "prepared") and "*" not in name and plain_name(name) not in present:
-            raise InputError(f"--columns names {name}, but the columns found are {listed(plain.names)}")
+    required = {role: name for role, name in options.columns.items() if role != "prepared" and not calibration}
+    if options.of_calibration:
+        required |= options.calibration_columns
+    for role, name in required.items():
+        matched = "*" in name and any(star_pattern(name).fullmatch(own.strip()) for own in plain.names)
+        if role != IGNORE and not matched and plain_name(name) not in present:
+            other = "" if options.of_calibration else f". {FOR_THE_CALIBRATION}"
+            raise InputError(f"{options.flag} names {name}, but the columns found are {listed(plain.names)}{other}")
 
 
 def _find(rows: Rows, name: str) -> str | None:

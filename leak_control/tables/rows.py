@@ -54,6 +54,8 @@ class Rows:
 
 def read_rows(table: PlainTable, layout: Layout, options: TableOptions) -> Rows:
     roles = layout.roles
+    if all(_is_blank(table.columns[place]) for place, role in roles.items() if role in MEASURED_ROLES):
+        raise InputError(f"every cell under {', '.join(layout.measured)} is empty; fill in what you measured")
     cells = {place: _worded(table.columns[place], role) for place, role in roles.items()}
     shared = {role: places[0] for role, places in layout.places.items()}
     numerals = {place: _without_words(cells[place], role) for place, role in roles.items()}
@@ -79,6 +81,14 @@ def read_rows(table: PlainTable, layout: Layout, options: TableOptions) -> Rows:
         columns[POINT] = points
     rows = Rows(columns or {"": np.zeros(size)}, others, table.place, unit)
     return _stacked(rows, layout, numbers, options) if layout.blocks else rows
+
+
+def _is_blank(column: Column) -> bool:
+    if isinstance(column, Text):
+        return not any(block and not block.isspace() for block in column.blocks)
+    if isinstance(column, Labels):
+        return not any(column.texts)
+    return column.dtype.kind == "f" and bool(np.isnan(column[:1]).any() and np.isnan(column).all())
 
 
 def _calibration_points(lengths: Column) -> NDArray | None:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from leak_control.errors import InputError
 from leak_control.sizes import MAX_POINTS
+from leak_control.tables.advice import by_hint
 from leak_control.tables.column_words import is_counter, names_experiment, names_occasion, names_setting
 from leak_control.tables.designs import (
     design_of,
@@ -74,10 +75,14 @@ def _judge(name: str, rows: Rows, options: TableOptions, *, single_shots: bool) 
     if numbered and len(number(rows.columns["sequence"], groups.codes)) == len(groups) > 2:
         return None  # it belongs to the sequence, as its seed does
     if is_counter(name) or not designed:  # drift, or a verdict on each shot, would make the data differ too
-        doubt = f"the data differ between the {len(groups)} values of {name}; if they are experiments, give --by {name}"
+        doubt = (
+            f"the data differ between the {len(groups)} values of {name}; if they are experiments, give {by_hint(name)}"
+        )
         return doubt if groups_differ(rows, groups, cells) else None
     if not numbered and "prepared" not in rows.columns:
-        raise _refusal([name], column, groups, options, f"; if it numbers the sequences, --columns sequence={name}")
+        raise _refusal(
+            [name], column, groups, options, f"; if it numbers the sequences, {options.hint(f'sequence={name}')}"
+        )
     repeated = numbered and len(cells) > len(number(*keys))
     if (repeated and not names_occasion(name)) or groups_differ(rows, groups, cells):
         raise _refusal([name], column, groups, options)
@@ -140,8 +145,8 @@ def _refusal(
 ) -> InputError:
     values = [label_of(column, code)[:20] or "empty" for code in codes_of(column)[np.sort(groups.first)[:3]]]
     shown = ", ".join(values) + (", ..." if len(groups) > len(values) else "")
-    ignoring = f"; if they are one experiment, --columns ignore={names[0]}" if can_ignore else ""
+    ignoring = f"; if they are one experiment, {options.hint(f'ignore={names[0]}')}" if can_ignore else ""
     return InputError(
         f"the column {names[0]} splits the rows into {len(groups)} experiments ({shown}), which are never pooled."
-        f" Fit each with --by {','.join((*options.by, *names))}{hint}{ignoring}"
+        f" Fit each with {by_hint(*options.by, *names)}{hint}{ignoring}"
     )

@@ -28,7 +28,8 @@ class Table:
 
     `group` holds the value of each column of `by`. `unit` is that of I and Q, if stated. `corrected` says whether
     populations are corrected for readout; None is unknown. `pooled` says that the table does not tell the sequences of
-    a length apart. `calibration` holds calibration points that stood among the rows.
+    a length apart. `calibration` holds calibration points that stood among the rows. `has_survived` says that the
+    source itself had the column `survived`.
     """
 
     path: Path | None
@@ -42,6 +43,7 @@ class Table:
     pooled: bool = False
     calibration: "Table | None" = None
     notes: tuple[str, ...] = ()
+    has_survived: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,6 +84,7 @@ def test_a_narrow_terminal_cuts_no_number_and_the_next_step_needs_no_python(caps
     assert main(["calibrate", "--seed", "1", "--out", "run", "--quiet"]) == 0
     whole, closing = capsys.readouterr().out.split("Stored in")
     assert closing.splitlines()[1:] == [
+        "Open its report.html in a browser to see the figures.",
         "To use these settings, give later commands",
         f"  --station {typed(Path('run/tuned.station.yaml').absolute())}",
     ]

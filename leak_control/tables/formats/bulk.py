@@ -97,7 +97,7 @@ def _read(path: Path, file: BinaryIO, options: TableOptions) -> PlainTable:
     text = decode_text(start, path)
     if b"\0" in start or (header := find_header(lines_of(text), options)) is None:
         raise _IrregularError
-    head, first_row = read_cells(str(path), text, header)
+    head, first_row = read_cells(str(path), text, header, options)
     used = check_layout(head.names, options).roles
     cells = {place: column for place in used if isinstance(column := head.columns[place], Text)}
     decimal = "," if head.delimiter != "," and any("," in column.blocks[0] for column in cells.values()) else "."

@@ -5,11 +5,13 @@ import io
 import re
 from array import array
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice, repeat
 
 from leak_control.errors import InputError
 from leak_control.tables.formats.header import COMMENT_MARKS, DELIMITERS, SPACES, Header, split_line
 from leak_control.tables.names import VOLTS, plain_name, split_unit
+from leak_control.tables.options import TableOptions
 from leak_control.tables.plain import PlainTable, Text
 
 _BLOCK_ROWS = 256  # larger blocks keep the garbage collector busy
@@ -35,7 +37,7 @@ def lines_of(text: str) -> Iterator[str]:
         start = end
 
 
-def read_cells(source: str, text: str, header: Header) -> tuple[PlainTable, int]:
+def read_cells(source: str, text: str, header: Header, options: TableOptions) -> tuple[PlainTable, int]:
     """The table under the header, and the number of its first row of data."""
     delimiter = _body_delimiter(text, header)
     lines = _rows(text, header, delimiter)
@@ -53,7 +55,17 @@ def read_cells(source: str, text: str, header: Header) -> tuple[PlainTable, int]
         for place, column in enumerate(columns):
             column.append("\n".join([cells[place].strip() for _, cells in block]))
     texts = [Text(column) for column in columns]
-    return PlainTable(source, names, texts, lambda at: f"row {rows[at]}", f"row {header.row}", delimiter), rows[0]
+    table = PlainTable(source, names, texts, lambda at: f"row {rows[at]}", header.place, delimiter)
+    return replace(table, notes=_header_notes(header, options)), rows[0]
+
+
+def _header_notes(header: Header, options: TableOptions) -> tuple[str, ...]:
+    """Where columns are given by number, a row of data may look like a header, and the user may count from 1."""
+    if header.written:
+        numbers = all(name.isdecimal() for name in header.names)
+        return (f"{header.place} was taken for the header, though it holds only numbers",) if numbers else ()
+    unused = "0" not in (*map(plain_name, (*options.columns.values(), *options.by)), *options.ignored)
+    return ("columns are counted from 0, so the first was not used",) if unused else ()
 
 
 def _with_unit(name: str, cell: str) -> str:

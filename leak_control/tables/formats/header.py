@@ -3,10 +3,11 @@
 import csv
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from leak_control.tables.layout import find_layout, roles_of
+from leak_control.tables.names import KEY_ROLES
 from leak_control.tables.options import TableOptions
 
 COMMENT_MARKS = ("#", "%", "//")
@@ -21,7 +22,8 @@ _NUMBER = re.compile(r"[+−-]?[.,]?\d[\d.,eE+-]*")
 class Header:
     """A row that may be the header. It is `complete` if its names make a table, and `own` if they are all ours.
 
-    `known` counts the names that we recognise, and `key` is the place of one of them.
+    `known` counts the names that we recognise, and `key` is the place of one of them. A file with no header gets one
+    that is not `written`, which numbers the columns from 0 and stands just above the data.
     """
 
     row: int
@@ -31,6 +33,7 @@ class Header:
     own: bool
     known: int
     key: int
+    written: bool = True
 
     @classmethod
     def of(cls, row: int, line: str, delimiter: str, options: TableOptions) -> "Header":
@@ -39,6 +42,10 @@ class Header:
         known = len(roles) if layout is None else len(layout.roles)
         key = (roles.get("length") or roles.get("prepared") or (list(layout.roles) if layout else [0]))[0]
         return cls(row, delimiter, names, layout is not None, layout is not None and layout.own, known, key)
+
+    @property
+    def place(self) -> str:
+        return f"row {self.row}" if self.written else ""
 
     @property
     def nearness(self) -> tuple[bool, bool, int]:
@@ -54,7 +61,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
 def find_header(lines: Iterable[str], options: TableOptions) -> Header | None:
     """Return the header, or else the row that comes nearest to one. It may be a comment, as NumPy writes it."""
     best = above_numbers = None
-    numbers_seen = False
+    numbers_seen = text_seen = False
     for row, line in enumerate(islice(lines, _SEARCHED_ROWS), start=1):
         line = line[:_LONGEST_HEADER].lstrip(" ")
         bare = line.lstrip("#%/").lstrip(" ") if line.startswith(COMMENT_MARKS) else line
@@ -65,22 +72,60 @@ def find_header(lines: Iterable[str], options: TableOptions) -> Header | None:
         numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) if bare is line else 0
         if numbers >= 2 and best is not None and (best.own or (best.complete and len(cells) >= len(best.names))):
             break
-        if numbers == len(cells) > 1 and not options.columns:
+        if numbers >= 2 and options.by_number and not _counts_up(cells):
+            if not text_seen:  # which might be a row of data with a fault
+                return _numbered(row, line, options)
+            if 2 * numbers > len(cells):
+                numbers_seen = True
+                continue
+        text_seen = text_seen or (bare is line and any(cells))
+        # Numbers alone are a header only as the first of their kind: the columns' numbers, or each column's length.
+        may_name = (options.by_number and _counts_up(cells)) or ("sequence" in options.columns and options.starred)
+        if numbers == len(cells) > 1 and (numbers_seen or not may_name):
             numbers_seen = True
             continue
-        nearest = max((Header.of(row, bare, mark, options) for mark in marks), key=_preference)
+        nearest = _best_reading([Header.of(row, bare, mark, options) for mark in marks], options)
         if best is not None and best.complete:
             # A comment that lists the columns gives way to the header below it, but not the other way round.
             below = bare is line and nearest.complete and (nearest.own or not best.own)
             best = nearest if below or (not best.own and nearest.nearness > best.nearness) else best
         elif nearest.known and (best is None or _preference(nearest) > _preference(best)):
             best = nearest
+        filled = [name for name in nearest.names if name]
+        if len(filled) > 1 and bare is line:  # Trial 1 is a name, and no number
+            numbers = min(numbers, sum(bool(_NUMBER.match(name)) for name in filled))
         numbers_seen = numbers_seen or numbers >= 2
-        if not numbers_seen and len(nearest.names) > 1:
+        if not numbers_seen and len(filled) > 1:
             above_numbers = nearest
-    if best is not None and (best.complete or best.known > 1):
-        return best
-    return above_numbers or best
+    if best is None or above_numbers is None:
+        return best or above_numbers
+    has_key = not set(KEY_ROLES).isdisjoint(roles_of(best.names, options))
+    return best if best.complete or best.known > 1 or (has_key and best.row > above_numbers.row) else above_numbers
+
+
+def _best_reading(readings: list[Header], options: TableOptions) -> Header:
+    """Cut at its spaces, a row with names such as `Measured 0` may make a table by accident, above all for a star."""
+    best = max(readings, key=_preference)
+    rival = max((own for own in readings if own.delimiter != SPACES), key=_preference)
+    if best.delimiter == SPACES and not best.own and (rival.known > best.known or (rival.complete and options.starred)):
+        return rival
+    return best
+
+
+def _counts_up(cells: Iterable[str]) -> bool:
+    """Whether the numbers are 0, 1, 2 and so on, as pandas names columns, or the same from 1."""
+    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
+    return any(numbers == [str(first + k) for k in range(len(numbers))] for first in (0, 1))
+
+
+def _numbered(row: int, line: str, options: TableOptions) -> Header:
+    """For data that start with this line."""
+    line = line.partition(" #")[0]
+    splits = {mark: split_line(line, mark) for mark in DELIMITERS}
+    clean = (mark for mark, cells in splits.items() if len(cells) > 1 and all(len(own.split()) < 2 for own in cells))
+    mark = next(clean, SPACES)
+    names = mark.join(map(str, range(len(splits[mark]))))
+    return replace(Header.of(row - 1, names, mark, options), written=False)
 
 
 def _preference(header: Header) -> tuple[tuple[bool, bool, int], int]:

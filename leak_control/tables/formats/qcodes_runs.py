@@ -17,9 +17,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leak_control.errors import InputError
+from leak_control.tables.advice import listed
 from leak_control.tables.formats.binary import read_npy, undamaged
 from leak_control.tables.formats.grids import Grid, grid_table, is_measured, require_small
-from leak_control.tables.layout import find_layout, listed, roles_of
+from leak_control.tables.layout import find_layout, roles_of
 from leak_control.tables.names import VOLTS, plain_name, tagged
 from leak_control.tables.options import TableOptions
 from leak_control.tables.plain import PlainTable

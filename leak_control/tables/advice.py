@@ -1,0 +1,95 @@
+"""What a header that makes no table lacks, and the option that would supply it."""
+
+import re
+import shlex
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from leak_control.tables.names import JOINT_COUNTS, MEASURED_ROLES, plain_name, star_pattern
+from leak_control.tables.options import COLUMNS, IGNORE, TableOptions
+
+_STATES = ("n0", "n1", "n2")
+_OF_A_CALIBRATION = (_STATES, ("i", "q"), ("p0", "p1", "p2"), ("state",))
+_OF_A_BENCHMARK = (_STATES, ("i", "q"), ("p2",), ("survived",), ("leaked",), ("state",))
+_LAST_NUMBER = re.compile(r"(.*?)(\d+)(\D*)")
+
+
+def lacking(names: Sequence[str], roles: Mapping[str, Sequence[int]], options: TableOptions) -> str:
+    """`roles` are the places of the columns that were recognised."""
+    calibration = "length" not in roles and ("prepared" in roles or options.of_calibration)
+    key = "prepared" if calibration else "length"
+    keys = [] if key in roles else [key]
+    if set(JOINT_COUNTS) & set(roles) and (missing := keys + [role for role in JOINT_COUNTS if role not in roles]):
+        return f"the header has no column {' or '.join(missing)}; a pair's counts need all nine, from n00 to n22"
+    starred = options.starred
+    if options.flag != COLUMNS:  # the other stars are the benchmark's
+        starred = {role: name for role, name in starred.items() if role in options.calibration_columns}
+    for name in starred.values():
+        if not any(star_pattern(name).fullmatch(own.strip()) for own in names):
+            return f"{options.flag} names {name}, which matches no column"
+    # Beside a star, only starred columns count as measured.
+    found = {*starred, *(role for role in roles if not starred or role not in MEASURED_ROLES)}
+    kinds = _OF_A_CALIBRATION if calibration else _OF_A_BENCHMARK
+    nearest = max(kinds, key=lambda kind: len(found & set(kind)) / len(kind))
+    if found.isdisjoint(nearest):
+        if advice := _for_numbered_columns(names, roles, keys, options, calibration=calibration):
+            return advice
+        if not calibration and not found.isdisjoint(("p0", "p1")):
+            nearest = ("p2",)
+        elif not calibration and "shots" in found:
+            nearest = ("survived",)
+    missing = keys + [role for role in nearest if role not in found]
+    if not missing:
+        return f"the columns that {options.flag} matches with * must differ only in their number or qubit"
+    entries = [f"{role}=NAME*" if starred and role != key else f"{role}=NAME" for role in missing]
+    advice = f"the header has no column {' or '.join(missing)}. Name yours with {options.hint(*entries)}"
+    if not calibration and found.isdisjoint(nearest) and nearest != ("p2",):
+        advice += f", or with {options.hint(*entries[: len(keys)], 'leaked=NAME')} for the share or shots in |2>"
+    return advice
+
+
+def _for_numbered_columns(
+    names: Sequence[str],
+    roles: Mapping[str, Sequence[int]],
+    keys: Sequence[str],
+    options: TableOptions,
+    *,
+    calibration: bool,
+) -> str | None:
+    """Columns that differ only in a number hold one state each, or one sequence each."""
+    taken = {place for places in roles.values() for place in places}
+    free = [name for place, name in enumerate(names) if place not in taken and plain_name(name) not in options.ignored]
+    families: dict[str, dict[int, str]] = defaultdict(dict)
+    for name in free:
+        if "*" not in name and (match := _LAST_NUMBER.fullmatch(name.strip()[:200])) and len(match[2]) < 20:
+            families[f"{match[1]}*{match[3]}"][int(match[2])] = name
+    star, family = max(families.items(), key=lambda item: len(item[1]), default=("", {}))
+    first = [f"{key}=NAME" for key in keys]
+    remedies = []
+    if set(family) == {0, 1, 2}:
+        states = (f"n{state}={family[state]}" for state in range(3))
+        remedies.append(f"{options.hint(*first, *states)} if they count the shots read as 0, 1 and 2")
+    if len(family) > 1 and not calibration:
+        strays = [name for name in free if name not in family.values() and star_pattern(star).fullmatch(name.strip())]
+        last = [f"{IGNORE}={'+'.join(strays)}"] if strays else []
+        leaked, survived = (options.hint(*first, f"{role}={star}", *last) for role in ("leaked", "survived"))
+        remedies.append(
+            f"{leaked} if each holds one sequence's share or shots in |2>, or {survived} for those in |0> and |1>"
+            " together"
+        )
+    if not remedies:
+        return None
+    start = f"the header has no column {keys[0]}, and " if keys else ""
+    return (
+        f"{start}nothing says what the columns {listed(list(family.values()), 3)} hold: give {'; or '.join(remedies)}"
+    )
+
+
+def by_hint(*names: str) -> str:
+    """The option as it is typed in a shell."""
+    return f"--by {shlex.quote(','.join(names))}"
+
+
+def listed(names: Sequence[str], most: int = 20) -> str:
+    shown = [" ".join(name.split())[:40] for name in names if name.strip()]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "") or "none"
