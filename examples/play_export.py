@@ -1,5 +1,6 @@
 """Play the circuits that `leak-control export --out lrb` wrote, and fill in their table.
 
+Run it from the folder that holds `lrb`, or change FOLDER.
 `measure` is the part to replace with your own control software. Here a few lines of NumPy stand in for a qutrit.
 """
 
@@ -29,6 +30,8 @@ def measure(circuit):
     return rng.multinomial(SHOTS, np.abs(rho.diagonal()))
 
 
+if not (FOLDER / "sequences.csv").exists():
+    raise SystemExit(f"There is no export in {FOLDER.absolute()}. Run this from the folder above it, or change FOLDER.")
 table = pd.read_csv(FOLDER / "sequences.csv")
 table[["n0", "n1", "n2"]] = [measure((FOLDER / file).read_text(encoding="utf-8")) for file in table["file"]]
 table.to_csv(FOLDER / "sequences.csv", index=False)

@@ -49,6 +49,11 @@ def test_the_example_plays_an_export_and_its_fit_gives_the_true_leakage():
     assert result.error.high < leak  # so the circuits were played as the gates that they name
 
 
+def test_the_example_says_where_it_looks_for_the_export():
+    with pytest.raises(SystemExit, match="Run this from the folder above it"):
+        runpy.run_path(str(ROOT / "examples" / "play_export.py"))
+
+
 def test_the_notebook_goes_from_a_rough_qubit_to_a_tuned_gate_and_a_cz(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(ROOT / "examples" / "tune_a_gate.ipynb", as_version=4)
