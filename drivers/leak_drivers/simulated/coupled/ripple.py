@@ -20,7 +20,7 @@ class Ripple:
 
     def __init__(self, numbers: NDArray, energies: NDArray, jumps: Sequence[NDArray]) -> None:
         one, loss = sparse.eye_array(len(energies)), sum(jump.T @ jump for jump in jumps)
-        kept = sum(sparse.kron(jump, jump, "csr") for jump in jumps)
+        kept = sum(sparse.kron(sparse.coo_array(jump), jump, "csr") for jump in jumps)
         whole = sparse.coo_array(kept - (sparse.kron(loss, one, "csr") + sparse.kron(one, loss, "csr")) / 2)
         kinds = (numbers[:, :, None] - numbers[:, None, :]).reshape(len(numbers), -1)
         frequencies = np.subtract.outer(energies, energies).ravel()
