@@ -43,7 +43,10 @@ PULSES = {
 def named_pulses(arguments):
     """The square, net-zero and floor pulses whose "line, name" starts with an argument; by default, the usable CZs."""
     starts = tuple(own for own in arguments if not own.isdecimal()) or ("clean", "predistorted")
-    return [own for own in PULSES if own[1] in ("square", "net-zero", "floor") and ", ".join(own).startswith(starts)]
+    found = [own for own in PULSES if own[1] in ("square", "net-zero", "floor") and ", ".join(own).startswith(starts)]
+    if not found:
+        raise SystemExit(f'no pulse is called {" or ".join(starts)}; write it as in "clean, square"')
+    return found
 
 
 def chip(circuit=DIRECT, line="clean", **truth):

@@ -121,10 +121,10 @@ def test_a_circuits_pulses_have_the_phases_of_the_waveforms():
 def test_the_printed_command_fits_the_filled_in_tables(capsys, monkeypatch):
     sizes = "--lengths 1,30,100,300,800 --sequences 4 --qubits q0,q1 --station simulated_chip --format waveforms"
     assert main(["export", "--out", "out", *sizes.split()]) == 0
-    command = capsys.readouterr().out.splitlines()[2].split()[1:]
+    command = capsys.readouterr().out.splitlines()[4].split()[1:]
     monkeypatch.chdir("out")
     assert main(command) == 2
-    assert "n0 is missing" in capsys.readouterr().err
+    assert "fill in what you measured" in capsys.readouterr().err
     rows, calibration, rng = pd.read_csv("sequences.csv"), pd.read_csv("calibration.csv"), np.random.default_rng(0)
     confusion = 0.85 * np.eye(3) + 0.05
     leakage = rows.qubit.map({"q0": 1e-3, "q1": 4e-3})

@@ -84,12 +84,15 @@ def test_a_grid_that_aliases_a_leaked_state_is_flagged():
 
 @pytest.mark.parametrize("phases", [(0, 0, 1, 1), (0, 1, 0, 1), (0, 0, 0, 1)], ids=["high", "low", "conditional"])
 def test_the_interleaved_cz_adds_its_own_coherent_error_and_no_more(phases):
-    """Small errors add as rotations, whose mean square is the infidelity. A sequence has them after every CZ."""
+    """Small errors add as rotations, whose mean square is the infidelity. A sequence has them after every CZ.
+
+    The recovery adds up to one CZ's worth at any length, which a fit takes into its constant.
+    """
     rng, error = np.random.default_rng(3), np.diag(phases - np.mean(phases))
     local = np.array([[np.kron(a, b) for b in single.UNITARIES] for a in single.UNITARIES])
 
     def added(with_cz):
-        drawn = [random_cliffords(8, IDLES, rng, with_cz) for _ in range(1000)]
+        drawn = [random_cliffords(24, IDLES, rng, with_cz) for _ in range(1000)]
         done, total = np.tile(np.eye(4, dtype=complex), (len(drawn), 1, 1)), 0
         tables = np.zeros((len(drawn), max(len(own.czs) for own in drawn), 4), dtype=int)
         for table, own in zip(tables, drawn, strict=True):
@@ -99,4 +102,4 @@ def test_the_interleaved_cz_adds_its_own_coherent_error_and_no_more(phases):
             total = total + cz[:, None, None] * (done.conj().swapaxes(1, 2) @ error @ done)
         return np.mean(np.abs(total) ** 2) / np.mean(error**2)
 
-    assert added(True) - added(False) == pytest.approx(8, rel=0.15)
+    assert added(True) - added(False) == pytest.approx(24, rel=0.15)
