@@ -127,10 +127,10 @@ def command(*arguments: str) -> tuple[float, float, float]:
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
         call = [sys.executable, "-c", PEAK, *arguments, "--json", "--out", str(Path(folder, "run"))]
-        result, *peak = subprocess.run(call, capture_output=True, text=True, check=True).stdout.splitlines()
-        wall, answer = time.perf_counter() - began, json.loads(result)
-    first = answer[0] if isinstance(answer, list) else answer
-    return wall, first["instrument_seconds"], float(peak[0]) if peak else np.nan
+        lines = subprocess.run(call, capture_output=True, text=True, check=True).stdout.splitlines()
+        wall = time.perf_counter() - began
+    peak = float(lines[-1]) if sys.platform == "linux" else np.nan  # after a line for each qubit
+    return wall, json.loads(lines[0])["instrument_seconds"], peak
 
 
 def _chip_file(folder: Path, count: int) -> str:
