@@ -11,7 +11,7 @@ from leak_control.pulses import endings
 from leak_control.pulses.program import Program
 from leak_control.pulses.settings import Settings
 from leak_control.readout.calibration import Calibration, impurity, unexplained_impurity
-from leak_control.readout.classifier import Classifier
+from leak_control.readout.classifier import Classifier, tallied
 from leak_control.readout.diagnosis import Cause, off_the_clouds
 from leak_control.readout.drift import core_sums
 from leak_control.readout.scheme import Scheme, carry_after_2
@@ -55,7 +55,7 @@ class Reader:
 
     def counts(self, qubits: Sequence[str], shots: Shots) -> NDArray:
         """[qubit, sequence, state]."""
-        return _tallied(np.array([self.states(qubit, shots, k) for k, qubit in enumerate(qubits)], dtype=np.int8))
+        return tallied(np.array([self.states(qubit, shots, k) for k, qubit in enumerate(qubits)], dtype=np.int8))
 
     def states(self, qubit: str, shots: Shots, k: int) -> NDArray:
         """What each shot of `qubit`, the k-th of those read, is taken for."""
@@ -94,7 +94,7 @@ class Reader:
             training = train(clouds.plain[k]) if retrain else None
             classifier = training.classifier if training else self._classifiers[qubit]
             held_out = training and qubit not in self.scheme.mapped
-            table = training.counts if training and held_out else _tallied(self._states(classifier, qubit, clouds, k))
+            table = training.counts if training and held_out else tallied(self._states(classifier, qubit, clouds, k))
             counts.append(table.tolist())
             mean, error = self.impurity(qubit, own)
             more = 0.0
@@ -137,11 +137,6 @@ class Reader:
         if shots.mapped is None or qubit not in self.scheme.mapped:
             return plain
         return np.where(classifier.classify(shots.mapped[k]) == 0, 2, plain != 0)
-
-
-def _tallied(states: NDArray) -> NDArray:
-    """The last axis turns from shots into how many found each state."""
-    return np.stack([np.count_nonzero(states == state, axis=-1) for state in range(3)], axis=-1)
 
 
 def _by_state(iq: NDArray) -> NDArray:

@@ -57,8 +57,7 @@ class Classifier:
 
     def counts(self, iq: NDArray) -> NDArray:
         """Shots per state; the last axis of `iq` is the shots."""
-        states = self.classify(iq)
-        return np.stack([(states == state).sum(axis=-1) for state in range(len(self.centres))], axis=-1)
+        return tallied(self.classify(iq), len(self.centres))
 
     def _quadratic_costs(self, iq: NDArray) -> NDArray:
         """-2 ln(density), up to a constant."""
@@ -79,6 +78,11 @@ class Classifier:
         middle = self.centres.mean(axis=0)
         weights = np.linalg.solve(self.covariances[0], (self.centres - middle).T).T
         return np.sum(weights * (self.centres + middle), axis=1, keepdims=True) / 2, weights
+
+
+def tallied(states: NDArray, kinds: int = 3) -> NDArray:
+    """The last axis turns from shots into how many found each state."""
+    return np.stack([np.count_nonzero(states == state, axis=-1) for state in range(kinds)], axis=-1)
 
 
 def cheapest(costs: NDArray) -> NDArray:

@@ -2,8 +2,6 @@
 
 import hashlib
 import math
-import os
-from importlib import import_module
 
 import numpy as np
 import pytest
@@ -11,6 +9,7 @@ import qutip
 from scipy.special import mathieu_a, mathieu_b
 
 import leak_control as lc
+from emulators import require_emulator
 from leak_control.instruments.rig import player_of
 from leak_control.instruments.station_file import read_station
 from leak_control.pulses import compiler
@@ -80,12 +79,7 @@ def test_a_shot_inherits_the_state_of_the_sequence_before_it():
 
 @pytest.mark.parametrize("rack", ["qblox", "tektronix_alazar", "zurich"])
 def test_an_emulated_rack_carries_the_state_for_its_own_reset_time(rack, tmp_path):
-    try:
-        import_module(f"leak_drivers.{rack}.emulator")
-    except (ImportError, lc.InputError) as error:
-        if os.environ.get("CI") == "true":
-            raise
-        pytest.skip(f"the emulated rack cannot load: {error}")
+    require_emulator(rack)
     text = read_station(f"{rack}_emulated").text
     path = tmp_path / "rack.station.yaml"
     path.write_text(text.replace("Controller\n    init:", "Controller\n    init:\n      reset_time: 50us"), "utf-8")
