@@ -22,6 +22,8 @@ def supported(solution: Solution, rates: Estimates) -> tuple[Estimates, str]:
     """The rates to quote, and if their values are not the best curve's, a sentence that says so."""
     if SEEPAGE not in rates or rates[SEEPAGE].low > 0 or rates[LEAKAGE].low <= 0:
         return rates, ""
+    if solution.model.hides:  # seeded sequences have measured the bend, even if not which of two rates makes it
+        return rates, ""
     if rates[TOTAL].low * solution.data.length.max() >= 1:  # the curve has bent, by leakage alone
         return rates, ""
     # A qubit that is seen to decay is reason to expect seepage. Survival counts do not show that.

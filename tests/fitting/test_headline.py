@@ -1,11 +1,17 @@
 """The value that is quoted when the curve has not clearly bent, and the test of the curve with a rate on its bound."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import leak_control as lc
+from leak_control.fitting.counts import Counts
+from leak_control.fitting.seeded import Seeded
 from leak_control.protocols.clifford import CLIFFORD
+from leak_control.protocols.pairs import PAIR_LAYERS
+from leak_control.readout.calibration import Calibration
 from synthetic import Experiment
 
 M = np.tile([2, 128, 512, 1024], 40)
@@ -30,6 +36,20 @@ def test_a_qubit_that_is_seen_to_decay_keeps_its_likely_seepage():
     unresolved = [fit.leakage.value for fit in fits if fit.seepage.low == 0 < fit.leakage.low]
     assert len(unresolved) >= 10
     assert np.median(unresolved) == pytest.approx(1e-3, rel=0.3)  # a straight line would give under half
+
+
+def test_a_bend_that_seeded_sequences_measured_is_kept():
+    """Either of the seeded curve's two rates could make the bend, so the slower one's interval reaches down to zero."""
+    leakage, total, m, seeded_lengths = 1.3e-4, 3e-3, np.tile([1, 16, 64, 362], 40), np.array([2, 8, 32, 128, 512])
+    outside = 0.02 + 0.93 * leakage / total * (1 - (1 - total) ** (m + 0.5))
+    readout = Calibration(10_000 * np.array([[0.98, 0.02], [0.05, 0.95]]), impurity=(0.0, 0.002))
+    leaked = np.floor(200 * outside + np.repeat(np.arange(0.5, 40) / 40, 4))  # whole numbers with the exact mean
+    exact = Counts.of(m, np.c_[200 - leaked, leaked], calibration=readout)
+    left = (1 - total) ** seeded_lengths
+    seeded = Seeded(seeded_lengths, left + leakage / total * (1 - left), np.full(5, 0.03))
+    found = PAIR_LAYERS.fit(replace(exact, seeded=seeded))
+    assert found.seepage.low == 0
+    assert found.leakage.value == pytest.approx(leakage, rel=0.005)
 
 
 def test_a_baseline_on_its_bound_uses_up_no_degree_of_freedom():
