@@ -13,7 +13,7 @@ from harness import in_parallel, table
 # isort: split
 import numpy as np
 
-from cz_usual import UsualHalf
+from cz_usual import UsualHalf, usual_cliffords
 from leak_control.experiments.cz_benchmark.procedure import CzBenchmarks
 from leak_control.fitting.counts import Counts
 from leak_control.fitting.estimate import gate_share
@@ -113,7 +113,7 @@ class Exact:
             half = UsualHalf(lengths, chances, np.linalg.inv(READOUT.confusion) @ LEAKED)
             return half, half.fit()[1]
 
-        halves = [self.measured(random_cliffords, lengths, NO_IDLES, cz, fit, wanted) for cz in (False, True)]
+        halves = [self.measured(usual_cliffords, lengths, NO_IDLES, cz, fit, wanted) for cz in (False, True)]
         (without, noise), (with_cz, more_noise) = (half.fit() for half in halves)
         with open_rig(station(self.pulses), pairs="q0_q1") as rig:
             timed = CzBenchmarks.of(rig.player.frozen())

@@ -9,7 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import curve_fit, linprog
 
+from leak_control.protocols import pair_group
+from leak_control.protocols.pair_sequences import Layers
+
 SHOT_CHOICES = np.array([10, 30, 100, 300, 1000, 3000, 10_000])
+
+
+def usual_cliffords(length, idles, rng, with_cz):
+    """Each Clifford as the table has it, one after another."""
+    elements, target = rng.integers(pair_group.SIZE, size=length), int(rng.integers(4))
+    steps = np.column_stack([elements, np.full(length, pair_group.cz())]).ravel() if with_cz else elements
+    cliffords, czs = pair_group.as_layers(np.append(elements, pair_group.recovery(steps, target)))
+    czs[:-1] |= with_cz
+    return Layers(cliffords, czs, idles.draw(len(czs), rng), target)
 
 
 @dataclass(frozen=True)

@@ -17,14 +17,19 @@ _LONGEST_IDLE = 64e-9  # s; the mean idle then still costs less coherence than a
 _FREQUENCY_ERROR = 1e6  # Hz; the idles must still cancel if a stated transition is off by this much
 _ENOUGH = 0.05  # of the interference; what is left then biases the leakage by about half as much
 _HARMLESS = 0.1  # and this much by no more than 5%
+_REST = 150e-9  # s; five times a typical flux tail, and under 1% of a typical T1
 
 
 @dataclass(frozen=True)
 class Idles:
-    """Each of `samples` is equally likely. `left` is the share of the interference that they do not cancel."""
+    """Each of `samples` is equally likely. `left` is the share of the interference that they do not cancel.
+
+    After `rest` samples, a flux line has forgotten the CZs before.
+    """
 
     samples: tuple[int, ...]
     left: float
+    rest: int = 0
 
     def draw(self, count: int, rng: np.random.Generator) -> NDArray:
         return rng.choice(self.samples, size=count)
@@ -64,4 +69,4 @@ def _idles_for(leaks: tuple[float, ...], rate: float, grid: int) -> Idles:
     turns = np.exp(2j * np.pi * np.outer(samples / rate, frequencies))
     left = np.abs(np.cumsum(turns, axis=0)).max(axis=1) / np.arange(1, len(samples) + 1)
     last = int(np.argmin(np.maximum(left, _ENOUGH)))
-    return Idles(tuple(samples[: last + 1].tolist()), float(left[last]))
+    return Idles(tuple(samples[: last + 1].tolist()), float(left[last]), rest=grid * round(_REST * rate / grid))

@@ -13,8 +13,6 @@ from leak_control.protocols import pair_group
 from leak_control.protocols.pair_idles import Idles
 from leak_control.pulses.pair_compiler import PairPulses, PairTrain
 
-_PAULIS = np.array([single.NAMED[name] for name in "IXYZ"])
-
 
 @dataclass(frozen=True, eq=False)
 class Layers:
@@ -54,17 +52,36 @@ def random_layers(length: int, idles: Idles, rng: np.random.Generator, with_cz: 
 def random_cliffords(length: int, idles: Idles, rng: np.random.Generator, with_cz: bool) -> Layers:
     """For gate error: `length` two-qubit Cliffords, each followed by a CZ if `with_cz`, then a recovery.
 
-    Each Clifford begins with a random Pauli, as part of its first layer. That layer is otherwise one of a few, and the
-    coherent errors of the CZs on its two sides would interfere: a wrong virtual Z then counts twice.
+    Each Clifford's first layer is drawn anew. It is otherwise one of a few, and the coherent errors of the CZs on its
+    two sides would interfere: a wrong virtual Z then counts twice.
     """
     drawn, target = rng.integers(pair_group.SIZE, size=length), int(rng.integers(4))
-    paulis = rng.choice(_PAULIS, size=(length, 2))
-    steps = [paulis @ [len(single.UNITARIES), 1], drawn]
+    elements = drawn if with_cz else _last_layers_gathered(drawn)
+    openings = rng.integers(pair_group.LOCAL, size=len(elements))
+    steps = [openings, elements, np.full(length, pair_group.cz())] if with_cz else [openings, elements]
+    recovery = pair_group.recovery(np.column_stack(steps).ravel(), target)
+    cliffords, czs = pair_group.as_layers(np.append(elements, recovery))
+    last = np.flatnonzero(~czs)[:-1]  # of each element but the recovery
+    first = np.append(0, last + 1)[:-1]
+    cliffords[first] = single.PRODUCT[cliffords[first], np.column_stack(np.divmod(openings, len(single.UNITARIES)))]
     if with_cz:
-        steps.append(np.full(length, pair_group.cz()))
-    cliffords, czs = pair_group.as_layers(np.append(drawn, pair_group.recovery(np.column_stack(steps).ravel(), target)))
-    first = np.flatnonzero(np.append(True, ~czs))[:length]
-    cliffords[first] = single.PRODUCT[cliffords[first], paulis]
-    if with_cz:
-        czs[:-1] = True  # the only layers without one were the last of each Clifford
-    return Layers(cliffords, czs, np.append(idles.draw(len(czs) - 1, rng), 0), target)
+        czs[last] = True
+    else:
+        emptied = last[elements >= pair_group.LOCAL]
+        cliffords, czs = np.delete(cliffords, emptied, axis=0), np.delete(czs, emptied)
+    waits = idles.draw(len(czs) - 1, rng)
+    # The CZ after the gathered layers finds the line at rest. This makes it so at every length, and so a constant.
+    waits[np.flatnonzero(~czs[:-1])[:1]] += idles.rest
+    return Layers(cliffords, czs, np.append(waits, 0), target)
+
+
+def _last_layers_gathered(elements: NDArray) -> NDArray:
+    """The elements' entangling cores, with all their last layers together in the middle.
+
+    One layer then parts each CZ from the one before, as in the sequences with the CZ. With two layers between
+    neighbouring Cliffords, a flux line that remembers would give the reference other errors, which would not cancel.
+    In the middle the state is random, so that the layers' errors count as they would anywhere.
+    """
+    last_layers = elements % pair_group.LOCAL
+    cores = (elements - last_layers)[elements >= pair_group.LOCAL]
+    return np.insert(cores, (len(cores) + 1) // 2, last_layers)

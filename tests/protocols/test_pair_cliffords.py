@@ -43,11 +43,19 @@ def test_composing_elements_multiplies_their_unitaries():
 @pytest.mark.parametrize("with_cz", [False, True])
 def test_sequences_recover_to_each_of_the_four_targets(with_cz):
     rng = np.random.default_rng(1)
-    drawn = [random_cliffords(length, IDLES, rng, with_cz) for length in range(20)]
+    drawn = [random_cliffords(length, IDLES, rng, with_cz) for length in range(40)]
     assert {own.target for own in drawn} == {0, 1, 2, 3}
     for length, own in enumerate(drawn):
         assert abs(unitary(own.cliffords, own.czs)[own.target, 0]) == pytest.approx(1)
         assert (~own.czs).sum() == (1 if with_cz else length + 1)
+
+
+def test_the_reference_cliffords_have_their_usual_gates_but_one_layer_between_czs():
+    drawn = random_cliffords(4000, IDLES, np.random.default_rng(4), with_cz=False)
+    assert drawn.czs.sum() / 4000 == pytest.approx(1.5, rel=0.02)
+    assert (np.diff(np.flatnonzero(drawn.czs)) > 1).sum() == 1  # the middle
+    with_cz = random_cliffords(4000, IDLES, np.random.default_rng(4), with_cz=True)
+    assert single.PULSES[drawn.cliffords].sum() == pytest.approx(single.PULSES[with_cz.cliffords].sum(), rel=0.02)
 
 
 def test_a_reference_has_the_idles_but_no_cz():
