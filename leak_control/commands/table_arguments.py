@@ -99,7 +99,8 @@ def _holds_probabilities(given: object) -> bool:
 
 
 def _of_two_qubits(given: Sequence[object], impurity: tuple[float, float], options: TableOptions) -> Calibration:
-    singles, named = [], TableOptions(calibration_columns=options.calibration_columns).for_calibration()
+    named = TableOptions(options.columns, calibration_columns=options.calibration_columns).for_calibration()
+    singles = []
     for own in given:
         source = calibration_source(own, impurity, options)
         assert source is not None

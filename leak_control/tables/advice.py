@@ -5,6 +5,7 @@ import shlex
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
+from leak_control.readout.calibration import JOINT_NAMES
 from leak_control.tables.names import JOINT_COUNTS, MEASURED_ROLES, plain_name, star_pattern
 from leak_control.tables.options import COLUMNS, IGNORE, TableOptions
 
@@ -12,6 +13,10 @@ _STATES = ("n0", "n1", "n2")
 _OF_A_CALIBRATION = (_STATES, ("i", "q"), ("p0", "p1", "p2"), ("state",))
 _OF_A_BENCHMARK = (_STATES, ("i", "q"), ("p2",), ("survived",), ("leaked",), ("state",))
 _LAST_NUMBER = re.compile(r"(.*?)(\d+)(\D*)")
+_WHAT_TO_ADD = {
+    "prepared": "Add it, with the state that was prepared for each row",
+    "length": "Add it, with each row's number of random gates",
+}
 
 
 def lacking(names: Sequence[str], roles: Mapping[str, Sequence[int]], options: TableOptions) -> str:
@@ -19,14 +24,17 @@ def lacking(names: Sequence[str], roles: Mapping[str, Sequence[int]], options: T
     calibration = "length" not in roles and ("prepared" in roles or options.of_calibration)
     key = "prepared" if calibration else "length"
     keys = [] if key in roles else [key]
+    given = options.columns if options.flag == COLUMNS else options.calibration_columns  # the rest are the benchmark's
+    starred = {role: name for role, name in options.starred.items() if role in given}
+    for role, name in given.items():
+        if role in starred:
+            matched = any(star_pattern(name).fullmatch(own.strip()) for own in names)
+        else:
+            matched = role in roles or role == IGNORE or (role == "prepared" and not calibration)
+        if not matched:
+            return f"{options.flag} names {name}, which matches no column"
     if set(JOINT_COUNTS) & set(roles) and (missing := keys + [role for role in JOINT_COUNTS if role not in roles]):
         return f"the header has no column {' or '.join(missing)}; a pair's counts need all nine, from n00 to n22"
-    starred = options.starred
-    if options.flag != COLUMNS:  # the other stars are the benchmark's
-        starred = {role: name for role, name in starred.items() if role in options.calibration_columns}
-    for name in starred.values():
-        if not any(star_pattern(name).fullmatch(own.strip()) for own in names):
-            return f"{options.flag} names {name}, which matches no column"
     # Beside a star, only starred columns count as measured.
     found = {*starred, *(role for role in roles if not starred or role not in MEASURED_ROLES)}
     kinds = _OF_A_CALIBRATION if calibration else _OF_A_BENCHMARK
@@ -41,10 +49,23 @@ def lacking(names: Sequence[str], roles: Mapping[str, Sequence[int]], options: T
     missing = keys + [role for role in nearest if role not in found]
     if not missing:
         return f"the columns that {options.flag} matches with * must differ only in their number or qubit"
+    start = f"the header has no column {' or '.join(missing)}"
+    settled = (key, *nearest) if calibration else (key, "sequence", "target", "shots", *nearest)
+    used = {place for role in settled for place in roles.get(role, ())}
+    if all(place in used or not name.strip() for place, name in enumerate(names)):  # none is left to name
+        if missing == keys:
+            return f"{start}. {_WHAT_TO_ADD[key]}"
+        if missing == ["n2"]:
+            return f"{start}. Counts of |0> and |1> alone cannot show leakage, so read out |2> too"
     entries = [f"{role}=NAME*" if starred and role != key else f"{role}=NAME" for role in missing]
-    advice = f"the header has no column {' or '.join(missing)}. Name yours with {options.hint(*entries)}"
-    if not calibration and found.isdisjoint(nearest) and nearest != ("p2",):
-        advice += f", or with {options.hint(*entries[: len(keys)], 'leaked=NAME')} for the share or shots in |2>"
+    advice = f"{start}. Name yours with {options.hint(*entries)}"
+    if "survived" in missing:
+        advice += " for the shots in |0> and |1> together (not those that returned to the target)"
+    if found.isdisjoint(nearest) and nearest != ("p2",):
+        first = entries[: len(keys)]
+        if not calibration and not options.of_calibration:
+            advice += f"; or with {options.hint(*first, 'leaked=NAME')} for the share or shots in |2>"
+        advice += f"; or with {options.hint(*first, 'i=NAME', 'q=NAME')} for readout signals"
     return advice
 
 
@@ -56,7 +77,7 @@ def _for_numbered_columns(
     *,
     calibration: bool,
 ) -> str | None:
-    """Columns that differ only in a number hold one state each, or one sequence each."""
+    """Columns that differ only in a number hold one state each, or one sequence each if no column numbers those."""
     taken = {place for places in roles.values() for place in places}
     free = [name for place, name in enumerate(names) if place not in taken and plain_name(name) not in options.ignored]
     families: dict[str, dict[int, str]] = defaultdict(dict)
@@ -66,10 +87,15 @@ def _for_numbered_columns(
     star, family = max(families.items(), key=lambda item: len(item[1]), default=("", {}))
     first = [f"{key}=NAME" for key in keys]
     remedies = []
+    if keys and len(family) == len(names) == len(_STATES) and calibration:  # a bare confusion matrix
+        return f"the header has no column prepared. {_WHAT_TO_ADD['prepared']}"
     if set(family) == {0, 1, 2}:
         states = (f"n{state}={family[state]}" for state in range(3))
         remedies.append(f"{options.hint(*first, *states)} if they count the shots read as 0, 1 and 2")
-    if len(family) > 1 and not calibration:
+    if set(family) == {int(digits) for digits in JOINT_NAMES}:
+        joint = (f"n{digits}={family[int(digits)]}" for digits in JOINT_NAMES)
+        remedies.append(f"{options.hint(*first, *joint)} if they count a pair's shots read as 00 to 22")
+    elif len(family) > 1 and not calibration and "sequence" not in roles:
         strays = [name for name in free if name not in family.values() and star_pattern(star).fullmatch(name.strip())]
         last = [f"{IGNORE}={'+'.join(strays)}"] if strays else []
         leaked, survived = (options.hint(*first, f"{role}={star}", *last) for role in ("leaked", "survived"))

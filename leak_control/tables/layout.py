@@ -207,8 +207,9 @@ def check_layout(names: Sequence[str], options: TableOptions) -> Layout:
                 )
     roles = layout.roles
     unused = {plain_name(name): name for place, name in enumerate(names) if place not in roles}
+    used = {names[place] for place in roles}
     for place, role in roles.items():
-        for higher in level_three_names(names[place], role):
+        for higher in level_three_names(names[place], role, used):
             if higher in unused and higher not in options.ignored:
                 raise InputError(
                     f"the shots in {unused[higher]} would be lost; add them to {names[place]}, which counts all leakage"

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -130,13 +130,17 @@ def star_pattern(name: str) -> re.Pattern[str]:
     return re.compile(f"{before}(.+){after}", re.IGNORECASE)
 
 
-def level_three_names(name: str, role: str) -> list[str]:
-    """The plain names that a column for |3> may have beside this one, if it is for |2>: `Ph` beside `Pf`."""
+def level_three_names(name: str, role: str, used: Collection[str]) -> list[str]:
+    """The plain names that a column for |3> may have beside this one, if it is for |2>: `Ph` beside `Pf`.
+
+    The names of the `used` columns may show that a number is a state's, as `Bin 0` and `Bin 1` do for `Bin 2`.
+    """
     if role not in ("n2", "p2"):
         return []
     twins = [name[: mark.start()] + _NEXT_LEVEL[mark[0]] + name[mark.end() :] for mark in re.finditer("[2fF]", name)]
     twins = [twin for twin in twins if (tagged(twin) or ("",))[0] != role]  # q3_n2 is another qubit's
-    known = meaning(name) or tagged(name)
+    counted = "2" in name and not name.strip().isdecimal() and all(name.replace("2", k) in used for k in "01")
+    known = meaning(name) or tagged(name) or counted
     return [f"{role[0]}3", *(map(plain_name, twins) if known else ())]
 
 

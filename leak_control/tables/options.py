@@ -1,5 +1,6 @@
 """What a user may say about a table that the table does not say itself."""
 
+import re
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -75,7 +76,8 @@ class TableOptions:
 def _check_columns(columns: Mapping[str, str], flag: str) -> None:
     for role, name in columns.items():
         if role not in (*ROLES, IGNORE):
-            raise InputError(f"{flag} cannot name {role!r}; the choices are {', '.join((*ROLES, IGNORE))}")
+            choices = ", ".join((*ROLES, IGNORE))
+            raise InputError(f"{flag} cannot name {role!r}; the choices are {choices}. Ours comes first, then yours")
         if not isinstance(name, str) or not plain_name(name) or name.count("*") > 1:
             raise InputError(f"{flag} needs the name of a column for {role}, with at most one *, not {name!r}")
     named = [plain_name(name) for name in columns.values()]
@@ -84,9 +86,9 @@ def _check_columns(columns: Mapping[str, str], flag: str) -> None:
 
 
 def parse_columns(text: str, flag: str = COLUMNS) -> dict[str, str]:
-    """Read `length=depth,sequence=seed`."""
+    """Read `length=depth,sequence=seed`. A comma with no `=` after it is part of a name, as in `i=I, mV`."""
     columns: dict[str, str] = {}
-    for entry in text.split(","):
+    for entry in re.split(r",(?=[^,]*=|\s*(?:,|$))", text):
         ours, equals, theirs = entry.partition("=")
         role = plain_name(ours)
         if equals and role == IGNORE and role in columns:

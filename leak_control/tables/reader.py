@@ -57,6 +57,7 @@ def each_table(source: Source, options: TableOptions, *, role: str | None = None
     """`role` is "length" or "prepared", to take only benchmarks or only calibrations from a file that has both."""
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     plains = open_tables(source, options)
+    options = replace(options, by=_rejoined(options.by, [name for plain in plains for name in plain.names]))
     wanted = [plain for plain in plains if role in roles_of(plain.names, options)] or plains
     seen: list[tuple[Table, Mapping[str, str]]] = []
     groups = set()
@@ -76,6 +77,18 @@ def each_table(source: Source, options: TableOptions, *, role: str | None = None
             seen.append((replace(table, columns={}, calibration=None), plain.marks))
             yield table
             del table  # a group of shots may be large, and the next is about to be copied
+
+
+def _rejoined(by: tuple[str, ...], names: list[str]) -> tuple[str, ...]:
+    """`--by` was split at its commas, also at those within a column's name, such as `T, mK`."""
+    for name in names:
+        parts = [plain_name(part) for part in name.split(",")]
+        if len(parts) == 1:
+            continue
+        for at in range(len(by)):
+            if [plain_name(own) for own in by[at : at + len(parts)]] == parts:
+                by = (*by[:at], name.strip(), *by[at + len(parts) :])
+    return by
 
 
 def _tables_in(

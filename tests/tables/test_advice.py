@@ -11,6 +11,7 @@ import pytest
 
 import leak_control as lc
 from leak_control.cli import main
+from leak_control.commands.table_arguments import calibration_source, table_options
 from leak_control.errors import InputError
 from leak_control.tables import TableOptions, parse_columns, read_benchmarks, read_readouts, read_table
 
@@ -226,3 +227,58 @@ def test_a_wrong_field_names_the_right_one(experiment, wrong, meant):
     for owner in (results, results[0]):
         with pytest.raises(AttributeError, match=rf"did you mean \.{meant}\?"):
             getattr(owner, wrong)
+
+
+def renamed(experiment, names):
+    return experiment.frame().rename(columns=dict(zip(STATES, names, strict=True)))
+
+
+def test_a_mistyped_name_is_pointed_out_and_not_asked_for_again(experiment, saved):
+    table, theirs = saved(renamed(experiment, "abc")), "n0=a,n1=b,n2=c"
+    assert "--columns names x, which matches no column" in refusal(table, "prepared=Input,n0=a,n1=b,n2=x")
+    message = refusal(table, theirs, saved(calibration(["u", "v", "w"]), "c.csv"), "n0=u,n1=v,n2=x")
+    assert "--calibration-columns names x, which matches no column" in message
+
+
+def test_advice_works_for_names_with_commas(experiment, saved):
+    table = saved(renamed(experiment, [f"Bin {state}, raw" for state in range(3)]))
+    assert experiment.matches(read(table, advised(refusal(table))))
+    table = saved(pd.concat(experiment.frame().assign(**{"T, mK": value}) for value in (10, 20)), "b.csv")
+    results = lc.fit(table, by=advised(refusal(table), "--by"))
+    assert [result.group for result in results] == [{"T, mK": "10"}, {"T, mK": "20"}]
+
+
+def test_numbered_columns_are_no_sequences_if_a_column_numbers_those(experiment, saved):
+    message = refusal(saved(renamed(experiment, ["Bin1", "Bin2", "Bin3"])))
+    assert "*" not in message
+    assert advised(message) == "n0=NAME,n1=NAME,n2=NAME"
+    assert "--columns i=NAME,q=NAME" in refusal(saved(experiment.shots().rename(columns={"i": "ch1", "q": "ch2"})))
+
+
+def test_a_pairs_tables_are_read_with_the_advised_names(experiment, saved):
+    counts = {f"c{high}{low}": experiment.frame()[f"n{high}"] + low for high in range(3) for low in range(3)}
+    table = saved(experiment.frame().drop(columns=STATES).assign(**counts))
+    columns = advised(refusal(table))
+    assert read_table(table, TableOptions(parse_columns(columns))).columns["n12"].tolist() == counts["c12"].tolist()
+    options = table_options(f"{columns},prepared=Input", None)
+    joint = calibration_source([saved(calibration(key="Input"), "c.csv")] * 2, (0.0, 0.01), options)
+    assert joint.confusion == pytest.approx(np.kron(MATRIX, MATRIX) / 3000**2, abs=1e-3)
+
+
+def test_a_fourth_state_is_not_lost_beside_columns_that_were_named(experiment, saved):
+    table, theirs = saved(renamed(experiment, ["Bin0", "Bin1", "Bin2"]).assign(Bin3=2)), "n0=Bin0,n1=Bin1,n2=Bin2"
+    assert "the shots in Bin3 would be lost" in refusal(table, theirs)
+    assert experiment.matches(read(table, f"{theirs},ignore=Bin3"))
+
+
+def test_a_column_that_is_absent_is_to_be_added_and_not_named(experiment, saved, tmp_path):
+    assert "read out |2> too" in refusal(saved(experiment.frame().drop(columns="n2")))
+    np.save(tmp_path / "c.npy", MATRIX)
+    pd.DataFrame(MATRIX, columns=STATES).to_csv(tmp_path / "c.csv")
+    for name in ("c.npy", "c.csv"):
+        assert "no column prepared. Add it" in refusal(saved(experiment.frame()), calibration=tmp_path / name)
+
+
+def test_the_return_to_the_target_is_not_invited_as_survived(experiment, saved):
+    frame = experiment.frame().rename(columns={"n0": "survival"}).drop(columns=["n1", "n2"]).assign(shots=50)
+    assert "not those that returned to the target" in refusal(saved(frame))
