@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leak_control.errors import LimitError
-from leak_control.pulses.program import Program, Schedule, Track
+from leak_control.pulses.program import Program, Schedule, Track, waits_of
 from leak_control.quantities import format_quantity
 
 _ROUNDING = 1e-12  # of full scale
@@ -65,12 +65,8 @@ class Limits:
                     f"a pulse lasts {self._time(len(waveform))}, but the controller needs at least "
                     f"{self._time(self.shortest_pulse)}, in steps of {self._time(self.grid)}"
                 )
-        for schedule in program.sequences:
-            for track in schedule.tracks:
-                if _overlaps(track.start, program.ends(track), schedule.duration):
-                    raise LimitError("pulses overlap each other or the readout")
-                if self.grid > 1 and (schedule.duration % self.grid or (track.start % self.grid).any()):
-                    raise LimitError(f"a pulse or readout starts off the controller's grid of {self._time(self.grid)}")
+        for channel in range(len(program.channels) if program.sequences else 0):
+            self._check_timing(program, channel)
 
     def split(self, program: Program, shots: int) -> list[Program]:
         """Check `program` and cut it, in order, into uploads that fit the memory."""
@@ -126,6 +122,13 @@ class Limits:
                 raise LimitError(f"a flux pulse on {channel.name} is complex or has a phase; flux is real")
         return drives
 
+    def _check_timing(self, program: Program, channel: int) -> None:
+        waits = waits_of(program, channel)
+        if waits.before_pulses.min(initial=0) < 0 or waits.before_readouts.min() < 0:
+            raise LimitError("pulses overlap each other or the readout")
+        if self.grid > 1 and any((own % self.grid).any() for own in waits):
+            raise LimitError(f"a pulse or readout starts off the controller's grid of {self._time(self.grid)}")
+
     def _fitting(self, program: Program, shots: int, guess: int) -> int:
         """How many of the first sequences fit. Starting from the last upload's count spares counting all the rest."""
 
@@ -157,12 +160,6 @@ class Limits:
 
     def _time(self, samples: int) -> str:
         return format_quantity(samples / self.sample_rate, "s")
-
-
-def _overlaps(starts: NDArray, ends: NDArray, duration: int) -> bool:
-    if not len(starts):
-        return duration < 0
-    return bool(starts[0] < 0 or ends[-1] > duration or np.count_nonzero(starts[1:] < ends[:-1]))
 
 
 def played_rows(program: Program, channel: int) -> NDArray:

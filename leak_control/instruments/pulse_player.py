@@ -115,7 +115,7 @@ class PulsePlayer(Player):
         trains = {}
         for name, own in sequences.items():
             pulse, timing = self.x90(settings[name]), self.timing(settings[name])
-            trains[name] = [protocol.train(sequence, pulse, timing) for sequence in own]
+            trains[name] = protocol.trains(own, pulse, timing)
         return compiler.assemble(trains, settings, self.limits.sample_rate)
 
     def playlist(self, gates: GateSet, sequences: Sequences, shots: int) -> Playlist:

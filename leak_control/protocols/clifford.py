@@ -1,5 +1,6 @@
 """Random Cliffords, then a recovery to |0> or |1>. It gives leakage, seepage and gate error."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -12,7 +13,7 @@ from leak_control.protocols.channels import TrueRates, infidelity
 from leak_control.protocols.gate_sets import GateSet, direct_sum
 from leak_control.protocols.pair_idles import NO_IDLES, Idles
 from leak_control.protocols.protocol import GateSequence, Protocol, Timing
-from leak_control.pulses.compiler import Train, framed_train
+from leak_control.pulses.compiler import Train, framed_trains
 
 
 class Clifford(Protocol):
@@ -37,28 +38,51 @@ class Clifford(Protocol):
         interleave: int | None = None,
         idles: Idles = NO_IDLES,
     ) -> GateSequence:
-        drawn = self.random_gates(gates, length, rng, interleave)
+        return self.draw_many(gates, length, [rng], interleave, [idles])[0]
+
+    def draw_many(
+        self,
+        gates: GateSet,
+        length: int,
+        rngs: Sequence[np.random.Generator],
+        interleave: int | None,
+        idles: Sequence[Idles],
+    ) -> list[GateSequence]:
+        drawn = np.array([self.random_gates(gates, length, rng, interleave) for rng in rngs])
         # With one target only, |1> fills as sequences grow, and its misreading as |2> looks like leakage.
-        target = int(rng.integers(2))
-        return GateSequence(np.append(drawn, group.recovery(drawn, target)), target)
+        targets = [int(rng.integers(2)) for rng in rngs]
+        whole = np.column_stack([drawn, group.recoveries(drawn, np.array(targets))])
+        return [GateSequence(own, target) for own, target in zip(whole, targets, strict=True)]
 
     def length_of(self, sequence: NDArray) -> int:
         return len(sequence) - 1
 
     def train(self, sequence: NDArray, x90: NDArray, timing: Timing) -> Train:
-        return framed_train(x90, timing.gap, *self.rotations(sequence))
+        return self.trains([sequence], x90, timing)[0]
+
+    def trains(self, sequences: Sequence[NDArray], x90: NDArray, timing: Timing) -> list[Train]:
+        if not sequences:
+            return []
+        sizes = [len(sequence) for sequence in sequences]
+        positions = np.concatenate([np.arange(size) for size in sizes])
+        return framed_trains(x90, timing.gap, sizes, *_rotations(np.concatenate(sequences), positions))
 
     def rotations(self, sequence: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-        # Z(q)·X180·Z(q) is X180 for every q. Cycling q keeps an interleaved gate from meeting the X180 that follows
-        # it always at one phase, where their leakage amplitudes would interfere.
-        pulses, position = group.PULSES[sequence], np.arange(len(sequence))
-        turn = np.where(pulses == 2, position + position // 4, 0)
-        return pulses, group.BEFORE[sequence] + turn, group.AFTER[sequence] + turn
+        return _rotations(sequence, np.arange(len(sequence)))
 
     def true_rates(self, channels: NDArray, ideal: NDArray) -> TrueRates:
         rates = super().true_rates(channels, ideal)
         rates["error"] = float(np.mean([infidelity(*pair) for pair in zip(channels, ideal, strict=True)]))
         return rates
+
+
+def _rotations(gates: NDArray, positions: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """`positions` are each gate's in its own sequence."""
+    # Z(q)·X180·Z(q) is X180 for every q. Cycling q keeps an interleaved gate from meeting the X180 that follows
+    # it always at one phase, where their leakage amplitudes would interfere.
+    pulses = group.PULSES[gates]
+    turn = (pulses == 2) * (positions + positions // 4)
+    return pulses, group.BEFORE[gates] + turn, group.AFTER[gates] + turn
 
 
 @cache

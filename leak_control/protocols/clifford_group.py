@@ -60,15 +60,16 @@ def named(name: str) -> int:
     return NAMED[name.upper()]
 
 
-def compose(gates: NDArray) -> int:
-    """The one Clifford that equals `gates` applied in order."""
-    padded = np.zeros(1 << len(gates).bit_length(), dtype=np.uint8)  # position 0 is the identity
-    padded[: len(gates)] = gates
-    while len(padded) > 1:
+def compose(gates: NDArray) -> NDArray:
+    """The one Clifford that equals `gates` applied in order, along their last axis."""
+    count = gates.shape[-1]
+    padded = np.zeros((*gates.shape[:-1], 1 << count.bit_length()), dtype=np.uint8)  # position 0 is the identity
+    padded[..., :count] = gates
+    while padded.shape[-1] > 1:
         padded = _OF_NEIGHBOURS.take(padded.view("<u2"))
-    return int(padded[0])
+    return padded[..., 0]
 
 
-def recovery(gates: NDArray, target: int) -> int:
-    """The Clifford that takes |0>, after `gates`, to |target>."""
-    return int(PRODUCT[NAMED["X"] if target else NAMED["I"], INVERSE[compose(gates)]])
+def recoveries(gates: NDArray, targets: NDArray) -> NDArray:
+    """For each row of `gates`, the Clifford that then takes |0> to its target."""
+    return PRODUCT[np.where(targets, NAMED["X"], NAMED["I"]), INVERSE[compose(gates)]]

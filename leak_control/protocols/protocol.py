@@ -1,6 +1,7 @@
 """What every protocol answers for itself."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -82,6 +83,17 @@ class Protocol(ABC):
         """A whole sequence. Only a pair's has `idles`."""
         return GateSequence(self.random_gates(gates, length, rng, interleave))
 
+    def draw_many(
+        self,
+        gates: GateSet,
+        length: int,
+        rngs: Sequence[np.random.Generator],
+        interleave: int | None,
+        idles: Sequence[Idles],
+    ) -> list[GateSequence]:
+        """What `draw` gives for each of `rngs`, with its own `idles`. A protocol may do that faster."""
+        return [self.draw(gates, length, rng, interleave, own) for rng, own in zip(rngs, idles, strict=True)]
+
     def usual_cost(self, interleaved: bool) -> float:
         """The time of one unit of length, in the gates that a Player counts."""
         return 2 if interleaved else 1
@@ -107,6 +119,10 @@ class Protocol(ABC):
     @abstractmethod
     def train(self, sequence: NDArray, x90: NDArray, timing: Timing) -> Train:
         """A sequence as pulses."""
+
+    def trains(self, sequences: Sequence[NDArray], x90: NDArray, timing: Timing) -> list[Train]:
+        """What `train` gives for each. A protocol may do that faster."""
+        return [self.train(sequence, x90, timing) for sequence in sequences]
 
     def rotations(self, sequence: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         """For each gate: its number of X90s, and the quarter turns about Z before and after them."""

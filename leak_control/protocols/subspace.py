@@ -14,7 +14,7 @@ from leak_control.flags import Flag
 from leak_control.protocols import clifford_group as group
 from leak_control.protocols.gate_sets import GateSet, standard_design
 from leak_control.protocols.protocol import Protocol, Timing
-from leak_control.pulses.compiler import Train, framed_train
+from leak_control.pulses.compiler import Train, framed_trains, with_idles
 
 _PAULIS = np.repeat([group.NAMED[name] for name in "IXYZ"], 2)  # the order of GateSet.subspace
 _LONGEST_IDLE = 100e-9  # s; a longer one would add more decoherence than a few gates have
@@ -33,8 +33,9 @@ class Subspace(Protocol):
 
     def train(self, sequence: NDArray, x90: NDArray, timing: Timing) -> Train:
         paulis, minus = _PAULIS[sequence], sequence % 2
-        idles = minus * sign_idle(timing)[0]
-        return framed_train(x90, timing.gap, group.PULSES[paulis], group.BEFORE[paulis], group.AFTER[paulis], idles)
+        pulses, before, after = group.PULSES[paulis], group.BEFORE[paulis], group.AFTER[paulis]
+        (plain,) = framed_trains(x90, timing.gap, [len(sequence)], pulses, before, after)
+        return with_idles(plain, pulses, minus * sign_idle(timing)[0])
 
     def idle_seconds(self, timing: Timing) -> float:
         return sign_idle(timing)[0] / timing.sample_rate / 2

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -32,20 +33,28 @@ def train(waveforms: Sequence[NDArray], order: ArrayLike, phases: ArrayLike = 0.
     return Train(tuple(waveforms), track, int(steps.sum()))
 
 
-def framed_train(
-    x90: NDArray, gap: int, pulses: NDArray, before: NDArray, after: NDArray, idles: NDArray | None = None
-) -> Train:
-    """Gates of the form Z(after) · X90^pulses · Z(before). `gap` samples follow each pulse, and `idles` each gate.
+def framed_trains(
+    x90: NDArray, gap: int, sizes: Sequence[int], pulses: NDArray, before: NDArray, after: NDArray
+) -> list[Train]:
+    """Gates of the form Z(after) · X90^pulses · Z(before), cut into trains of `sizes` gates. `gap` follows each pulse.
 
     A Z is a frame change in quarter turns: it takes no time, and turns the phase of all later pulses.
     """
-    frames = ((before + after).cumsum() - after).repeat(pulses)
-    duration = len(frames) * (len(x90) + gap)
-    start = np.arange(0, duration, len(x90) + gap)
-    if idles is not None:
-        start += np.repeat(np.cumsum(idles) - idles, pulses)
-        duration += int(idles.sum())
-    return Train((x90,), Track(np.zeros(len(frames), dtype=np.int64), start, _PHASES[frames & 3]), duration)
+    cuts, period = np.cumsum([0, *sizes]), len(x90) + gap
+    turned, played = _running_total(before + after), _running_total(pulses)[cuts]
+    frames = turned[:-1] + before - turned[cuts[:-1]].repeat(sizes)
+    phases, most = _PHASES[frames.repeat(pulses) & 3], np.diff(played).max()
+    waveform, start = np.zeros(most, dtype=np.int64), period * np.arange(most)
+    return [
+        Train((x90,), Track(waveform[: end - begin], start[: end - begin], phases[begin:end]), period * (end - begin))
+        for begin, end in pairwise(played.tolist())
+    ]
+
+
+def with_idles(gates: Train, pulses: NDArray, idles: NDArray) -> Train:
+    """Gate k of the train has `pulses[k]` pulses, and `idles[k]` samples are to follow it."""
+    start = gates.track.start + np.repeat(np.cumsum(idles) - idles, pulses)
+    return Train(gates.waveforms, replace(gates.track, start=start), gates.duration + int(idles.sum()))
 
 
 def joined(first: Train, second: Train) -> Train:
@@ -65,23 +74,46 @@ def preparations(settings: Settings, sample_rate: float) -> list[Train]:
 
 def assemble(trains: Mapping[str, Sequence[Train]], settings: Mapping[str, Settings], sample_rate: float) -> Program:
     """One program in which the qubits play their trains side by side, each train ending at the readout."""
+    count, silence = max(len(own) for own in trains.values()), train([], [])
+    filled = {name: [*own, *[silence] * (count - len(own))] for name, own in trains.items()}
+    durations = [max(part.duration for part in parts) for parts in zip(*filled.values(), strict=True)]
     table: dict[bytes, tuple[int, NDArray]] = {}
-
-    def place(part: Train, duration: int, conjugate: bool) -> Track:
-        waveforms = [np.asarray(w.conj() if conjugate else w, dtype=complex) for w in part.waveforms]
-        rows = np.array([table.setdefault(w.tobytes(), (len(table), w))[0] for w in waveforms], dtype=np.int64)
-        phase = _within_one_turn(-part.track.phase if conjugate else part.track.phase)
-        return Track(rows[part.track.waveform], part.track.start + (duration - part.duration), phase)
-
-    silence = train([], [])
-    schedules = []
-    for k in range(max(len(own) for own in trains.values())):
-        parts = {name: own[k] if k < len(own) else silence for name, own in trains.items()}
-        duration = max(part.duration for part in parts.values())
-        tracks = tuple(place(part, duration, settings[name].invert_q) for name, part in parts.items())
-        schedules.append(Schedule(tracks, duration))
+    rows: dict[str, list[list[int]]] = {name: [] for name in trains}
+    for k in range(count):  # the table is in the order of first use
+        for name, own in filled.items():
+            waveforms = [
+                np.asarray(w.conj() if settings[name].invert_q else w, dtype=complex) for w in own[k].waveforms
+            ]
+            rows[name].append([table.setdefault(w.tobytes(), (len(table), w))[0] for w in waveforms])
+    tracks = [_placed(own, rows[name], durations, settings[name].invert_q) for name, own in filled.items()]
+    schedules = tuple(map(Schedule, zip(*tracks, strict=True), durations))
     channels = tuple(Channel(name, settings[name].frequency) for name in trains)
-    return Program(sample_rate, channels, tuple(waveform for _, waveform in table.values()), tuple(schedules))
+    return Program(sample_rate, channels, tuple(waveform for _, waveform in table.values()), schedules)
+
+
+def _placed(trains: Sequence[Train], rows: Sequence[Sequence[int]], ends: Sequence[int], invert: bool) -> list[Track]:
+    """One qubit's trains, moved to those `ends`. `rows` are the places of each one's waveforms in the program's table.
+
+    They are worked on as one long track, since a chip has too many short ones for each to be worth its own arrays.
+    """
+    if not trains:
+        return []
+    sizes, first_rows = [len(own.track) for own in trains], np.cumsum([0, *map(len, rows)])[:-1]
+    listed = np.concatenate([own.track.waveform for own in trains]) + first_rows.repeat(sizes)
+    waveform = np.array([row for own in rows for row in own], dtype=np.int64)[listed]
+    delays = [end - own.duration for own, end in zip(trains, ends, strict=True)]
+    start = np.concatenate([own.track.start for own in trains]) + np.repeat(delays, sizes)
+    phase = np.concatenate([own.track.phase for own in trains])
+    phase = _within_one_turn(-phase if invert else phase)
+    cuts = pairwise(accumulate(sizes, initial=0))
+    return [Track(waveform[begin:end], start[begin:end], phase[begin:end]) for begin, end in cuts]
+
+
+def _running_total(values: NDArray) -> NDArray:
+    """From 0, before the first value, to the sum of all."""
+    totals = np.zeros(len(values) + 1, dtype=np.int64)
+    np.cumsum(values, out=totals[1:])
+    return totals
 
 
 def _within_one_turn(phases: NDArray) -> NDArray:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -94,6 +94,28 @@ class Program:
             positions = track.start[chosen, None] + np.arange(len(waveform))
             samples[positions] = np.exp(1j * track.phase[chosen, None]) * waveform
         return samples
+
+
+class Waits(NamedTuple):
+    """Idle samples on one channel: before each pulse, sequence after sequence, and before each sequence's readout."""
+
+    before_pulses: NDArray
+    before_readouts: NDArray
+
+
+def waits_of(program: Program, channel: int) -> Waits:
+    """One that is negative is an overlap."""
+    tracks = [schedule.tracks[channel] for schedule in program.sequences]
+    counts = np.array([len(track) for track in tracks])
+    played = counts > 0
+    first = (np.cumsum(counts) - counts)[played]
+    starts = np.concatenate([track.start for track in tracks])
+    ends = starts + program.lengths[np.concatenate([track.waveform for track in tracks])]
+    before_pulses, before_readouts = starts.copy(), np.array([schedule.duration for schedule in program.sequences])
+    before_pulses[1:] -= ends[:-1]
+    before_pulses[first] = starts[first]
+    before_readouts[played] -= ends[first + counts[played] - 1]
+    return Waits(before_pulses, before_readouts)
 
 
 def rendered(waveforms: Sequence[NDArray], track: Track, duration: int) -> NDArray:

@@ -1,12 +1,13 @@
 """One benchmark: a gate set on a player with fixed settings, and which of its sequences go into which batch."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from leak_control.instruments.device import Sequences
 from leak_control.instruments.player import Player
 from leak_control.protocols.gate_sets import GateSet
-from leak_control.protocols.protocol import Protocol
+from leak_control.protocols.protocol import GateSequence, Protocol
 from leak_control.protocols.registry import protocol_of
 from leak_control.randomness import stream
 from leak_control.sizes import MAX_LENGTH
@@ -58,16 +59,28 @@ class Benchmark:
     def interleaved_gate(self) -> int | None:
         return None if self.interleave is None else self.protocol.interleaved_gate(self.interleave)
 
+    @property
+    def followed(self) -> str:
+        """The target that progress is shown for: the first, but for pairs that dropped out and so get no flux."""
+        resting = {name for name, own in self.player.pair_pulses().items() if not own.flux.any()}
+        return min(self.player.qubits, key=lambda name: name in resting)
+
     def draw(self, seed: int, plan: Plan) -> Drawn:
-        protocol, extra, sequences, targets = self.protocol, self.interleaved_gate, {}, []
-        for qubit in self.player.qubits:
-            idles, drawn = self.player.idles(qubit), []
-            for length, number in plan:
-                rng = stream(seed, self.stage, self.index, qubit, length, number)
-                drawn.append(protocol.draw(self.gates, length, rng, extra, idles))
-            sequences[qubit] = [sequence.gates for sequence in drawn]
-            targets.append([sequence.target for sequence in drawn])
-        return Drawn(sequences, targets)
+        protocol, qubits = self.protocol, self.player.qubits
+        idles = {qubit: self.player.idles(qubit) for qubit in qubits}
+        numbers: dict[int, list[int]] = defaultdict(list)
+        for length, number in plan:
+            numbers[length].append(number)
+        drawn: dict[tuple[str, int, int], GateSequence] = {}
+        for length, own in numbers.items():  # those of one length are drawn together
+            names = [(qubit, length, number) for qubit in qubits for number in own]
+            rngs = [stream(seed, self.stage, self.index, *name) for name in names]
+            waits = [idles[qubit] for qubit, _, _ in names]
+            found = protocol.draw_many(self.gates, length, rngs, self.interleaved_gate, waits)
+            drawn |= zip(names, found, strict=True)
+        rows = {qubit: [drawn[qubit, length, number] for length, number in plan] for qubit in qubits}
+        sequences = {qubit: [sequence.gates for sequence in row] for qubit, row in rows.items()}
+        return Drawn(sequences, [[sequence.target for sequence in row] for row in rows.values()])
 
     def sequence_seconds(self, length: float, shots: float) -> float:
         """Estimated instrument time for one sequence."""

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from leak_control.protocols.gate_sets import paulis
+from leak_control.protocols.pair_idles import NO_IDLES
 from leak_control.protocols.protocol import Timing
 from leak_control.protocols.registry import protocol_named, standard_gates
 from leak_control.protocols.subspace import SUBSPACE, sign_idle
@@ -49,3 +50,18 @@ def test_qubits_share_waveforms_and_end_together_at_the_readout():
     assert len(program.waveforms) == 1
     assert [channel.frequency for channel in program.channels] == [5e9, 6e9]
     assert program.render(0, 1) == pytest.approx(np.append(np.zeros(32), -1j * PULSE))
+
+
+@pytest.mark.parametrize("interleave", [None, "X"])
+def test_sequences_drawn_and_compiled_together_are_those_made_one_by_one(interleave):
+    protocol, lengths = protocol_named("clifford"), [0, 7, 1, 7, 40]
+    gates, extra = protocol.standard_gates(2, 1), interleave and protocol.interleaved_gate(interleave)
+    rngs = [np.random.default_rng(seed) for seed in range(6)]
+    for seed, own in enumerate(protocol.draw_many(gates, 9, rngs, extra, [NO_IDLES] * 6)):
+        alone = protocol.draw(gates, 9, np.random.default_rng(seed), extra)
+        assert (own.gates.tolist(), own.target) == (alone.gates.tolist(), alone.target)
+    sequences = [protocol.random_gates(gates, length, rngs[0], extra) for length in lengths]
+    for sequence, own in zip(sequences, protocol.trains(sequences, PULSE, TIMING), strict=True):
+        alone = protocol.train(sequence, PULSE, TIMING)
+        assert own.duration == alone.duration
+        assert np.array_equal(own.track.start, alone.track.start) and np.array_equal(own.track.phase, alone.track.phase)

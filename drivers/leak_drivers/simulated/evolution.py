@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leak_control import Program
+from leak_control.pulses.program import waits_of
 from leak_drivers.simulated.chains import Chains, distinct, evolve
 from leak_drivers.simulated.lindblad import Propagators
 from leak_drivers.simulated.tails import Stretches, stretches
@@ -86,19 +87,10 @@ def _with_memory(propagators: Propagators, cut: Stretches) -> _Channels:
 def _without_memory(propagators: Propagators, program: Program, channel: int) -> _Channels:
     tracks = [schedule.tracks[channel] for schedule in program.sequences]
     counts = np.array([len(track) for track in tracks])
-    played = counts > 0
-    first = (np.cumsum(counts) - counts)[played]
-    waveform = np.concatenate([track.waveform for track in tracks])
-    begins = np.concatenate([track.start for track in tracks])
-    ends = begins + program.lengths[waveform]
-    gaps = begins.copy()
-    gaps[1:] -= ends[:-1]
-    gaps[first] = begins[first]
-    tails = np.array([schedule.duration for schedule in program.sequences])
-    tails[played] -= ends[first + counts[played] - 1]
+    waveform, (gaps, tails) = np.concatenate([track.waveform for track in tracks]), waits_of(program, channel)
     endings = np.tile(np.eye(propagators.levels**2, dtype=complex), (len(tracks), 1, 1))
     endings[tails > 0] = propagators.idles(tails[tails > 0])
-    if not played.any():
+    if not counts.any():
         return _Channels(endings[:0], waveform, counts, endings)
     phases = np.concatenate([track.phase for track in tracks])
     return _Channels(*_tokens(propagators, program.waveforms, waveform, phases, gaps), counts, endings)
