@@ -15,6 +15,8 @@ import numpy as np
 from pair_devices import chip, named_pulses, padded, reference_cz, station
 from pair_exact import tuned
 
+RUNS, RUNS_AT_THE_FLOOR = 50, 150  # the floor's bias is the largest, and 50 runs give it only to ±1.4%
+
 
 def trial(pulse, seed):
     pulses = tuned(chip(line=pulse[0]), padded(reference_cz(*pulse), seed % 9))
@@ -27,7 +29,8 @@ def trial(pulse, seed):
 
 
 def row(pulse):
-    held, bias, error_held, error_bias, seconds = np.array(in_parallel(partial(trial, pulse), range(count(50)))).T
+    seeds = range(count(RUNS_AT_THE_FLOOR if pulse[1] == "floor" else RUNS))
+    held, bias, error_held, error_bias, seconds = np.array(in_parallel(partial(trial, pulse), seeds)).T
     biases = [f"{np.nanmean(own):+.1%} ± {np.nanstd(own) / np.sqrt(len(own)):.1%}" for own in (bias, error_bias)]
     return (
         ", ".join(pulse),
