@@ -70,7 +70,7 @@ def random_cliffords(length: int, idles: Idles, rng: np.random.Generator, with_c
         emptied = last[elements >= pair_group.LOCAL]
         cliffords, czs = np.delete(cliffords, emptied, axis=0), np.delete(czs, emptied)
     waits = idles.draw(len(czs) - 1, rng)
-    # The CZ after the gathered layers finds the line at rest. This makes it so at every length, and so a constant.
+    # The CZ after the gathered layers finds the line at rest. This makes it so from length 1 on, and so a constant.
     waits[np.flatnonzero(~czs[:-1])[:1]] += idles.rest
     return Layers(cliffords, czs, np.append(waits, 0), target)
 

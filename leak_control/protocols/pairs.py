@@ -3,7 +3,7 @@
 pair-layers:    (a Clifford on each qubit - CZ - idle) × length - read            for leakage
 pair-clifford:  (a two-qubit Clifford - CZ) × length - recovery - read            for gate error
 
-Each has a reference without the CZ that is drawn here.
+Each has a reference without the CZ. That of the Cliffords plays their last layers together: see `random_cliffords`.
 """
 
 from abc import abstractmethod

@@ -17,7 +17,7 @@ from leak_control.fitting.forms import AUTO
 from leak_control.flags import Flag
 from leak_control.protocols.registry import protocol_named
 from leak_control.readout.calibration import Calibration, ReadoutSummary
-from leak_control.results.result import FIT_FAILED, Result
+from leak_control.results.result import CALIBRATION_FAILED, FIT_FAILED, Result
 from leak_control.store.records import MAIN
 from leak_control.store.stored_run import StoredBenchmark, StoredRun, prefix
 
@@ -51,6 +51,10 @@ class TargetRun:
         starts = (f"flag/{self.name}/", "flag//")
         return [Flag.from_text(str(text)) for name, text in self.run.notes.items() if name.startswith(starts)]
 
+    @property
+    def dropped_out(self) -> bool:
+        return any(flag.code == CALIBRATION_FAILED for flag in self.flags())
+
     def readout(self, used: Sequence[int] = (-1,)) -> ReadoutSummary | None:
         """Of those calibrations together; by default, of the last."""
         tables = np.array([calibration.counts for calibration in self.run.calibrations(self.name)])
@@ -69,6 +73,8 @@ class TargetRun:
 
     def fitted(self, stage: str, *index: int, cut_down: bool = False) -> Result:
         """The result of one benchmark. With `cut_down`, the Dataset holds no other."""
+        if self.dropped_out:
+            raise FitError("its calibration failed, so its sequences were played with no flux and measure no CZ")
         name = f"{prefix(stage)}counts"
         if name not in self.run.dataset:
             raise FitError("no counts were measured")

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIT_FAILED = "fit failed"  # the flag of a target that has no rates, beside others that do
+CALIBRATION_FAILED = "calibration failed"  # the flag of a pair that dropped out, beside others that went on
 _PRINTED_AS = {
     "gate_error": "error",
     "readout_fidelity": 'readout["fidelity"]',

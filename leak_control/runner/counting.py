@@ -160,7 +160,7 @@ class Counter:
                     target_of[qubit], _off_the_clouds(batch.batch, own.off, target_of[qubit] in batch.misread)
                 )
         for observer in self._observers:
-            observer.benchmark_grew(benchmark, partial(self.counts, benchmark, benchmark.player.qubits[0]))
+            observer.benchmark_grew(benchmark, partial(self.counts, benchmark, benchmark.followed))
 
 
 def _off_the_clouds(batch: int, cause: str, left_out: bool) -> Flag:

@@ -12,7 +12,7 @@ class Observer:
         """A batch is in the journal. If `replayed`, it was measured before a break."""
 
     def benchmark_grew(self, benchmark: Benchmark, counts: Callable[[], Counts]) -> None:
-        """`counts` gives the first qubit's so far."""
+        """`counts` gives those so far, of the benchmark's `followed` target."""
 
     def benchmark_paused(self, benchmark: Benchmark) -> None:
         """The batches asked for are done, and the instruments are still set as they were for them."""

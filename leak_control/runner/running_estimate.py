@@ -65,7 +65,7 @@ class RunningEstimate(Observer):
             self._take(self._fitting.result())
             self._fitting = None
         rates, names = self._fresh(key, _STALE), benchmark.player.qubits
-        whose = f"{f'{names[0]} ' if len(names) > 1 else ''}{self._curve}"
+        whose = f"{f'{benchmark.followed} ' if len(names) > 1 else ''}{self._curve}"
         self._progress.estimated(_in_words(whose, rates.leakage) if rates else "")
 
     def close(self) -> None:

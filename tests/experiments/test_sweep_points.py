@@ -17,7 +17,7 @@ def swept(values, leakages, unit=""):
         "leakage_high": value + 1e-4,
     }
     data = xr.Dataset({name: ("x", own) for name, own in parts.items()}, {"x": ("x", values, {"units": unit})})
-    return list(points_of(data, ["x"]).values())
+    return list(points_of(data, {"x": "x"}).values())
 
 
 def test_a_point_ties_until_it_is_worse_by_the_margin_of_the_difference():

@@ -11,8 +11,10 @@ import leak_control as lc
 from harness import in_memory
 from leak_control.cli import main
 from leak_control.experiments.cz_benchmark.halves import typical_decay
+from leak_control.protocols.pair_idles import choose_idles
+from leak_control.protocols.pair_sequences import random_cliffords
 from pair_devices import chip, reference_cz, station
-from pair_exact import tuned
+from pair_exact import populations, tuned
 from pairs.markov import NAMES, TwoIons
 
 SQUARE = {"leakage": 7.05e-4, "error": 2.604e-3}  # computed separately, with QuTiP
@@ -175,3 +177,27 @@ def test_exported_waveforms_hold_both_drives_the_flux_and_nine_preparations():
     assert sorted(arrays) == ["drive_q0", "drive_q1", "flux_q0"]
     assert arrays["flux_q0"].sum() == pytest.approx(7 * 65 * 0.422816)
     assert pd.read_csv("lrb/calibration.csv", dtype=str)["prepared"].tolist() == [name[1:] for name in NAMES]
+
+
+def test_cliffords_are_never_played_at_length_0():
+    with pytest.raises(lc.InputError, match="lengths of 1 or more"):
+        lc.export("simulated_pair", out="lrb", pairs="q0_q1", lengths=[0, 4], sequences=1)
+    with pytest.raises(lc.InputError, match="leave out length 0"):
+        lc.run("simulated_pair", pairs="q0_q1", lengths=[0, 4])
+
+
+def test_the_gate_error_is_right_on_a_line_that_remembers():
+    """With two layers between the reference's Cliffords, this read 0.6 of the truth."""
+    simulator = chip(line="distorted", thermal_population=0.0)
+    pulses, rng = tuned(simulator, reference_cz("distorted", "net-zero")), np.random.default_rng(0)
+
+    def error(with_cz):
+        polarisations = []
+        for length in (2, 32):
+            drawn = [random_cliffords(length, choose_idles(pulses), rng, with_cz) for _ in range(200)]
+            inside = populations(simulator, [own.train(pulses) for own in drawn], pulses)[:, :2, :2].reshape(-1, 4)
+            polarisations.append(np.mean(inside[np.arange(200), [own.target for own in drawn]] - inside.mean(axis=1)))
+        return 3 / 4 * np.log(polarisations[0] / polarisations[1]) / 30
+
+    truth = simulator.true_cz(pulses)
+    assert error(True) - error(False) + truth.leakage / 4 == pytest.approx(truth.error, rel=0.2)

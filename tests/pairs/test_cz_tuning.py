@@ -116,6 +116,7 @@ def test_the_czs_length_can_be_swept_though_sequences_have_one_too():
         "simulated_pair", **PAIR, vary={"length": "30ns,32.5ns"}, lengths=[1, 9], sequences=3, seed=0, progress=False
     )
     assert found.point == {"length": pytest.approx(32.5e-9)}
+    assert "length 32.5 ns" in str(found) and "cz_length" not in str(found)
     assert found.dataset["leakage"].dims == ("cz_length", "qubit")
     assert {"q0_q1-sweep.png", "q0_q1-phase.png"} <= {path.name for path in (found.folder / "figures").iterdir()}
 

@@ -12,6 +12,7 @@ from harness import in_memory
 from leak_control.cli import main
 from leak_control.experiments.cz_calibrate import procedure
 from leak_control.instruments.station_file import read_station
+from leak_control.runner.running_estimate import RunningEstimate
 from pair_devices import PULSES
 
 FILE, BOTH = Path("lab.station.yaml"), "q2_q3,q0_q1"
@@ -44,7 +45,15 @@ def test_calibrate_applies_the_other_pairs_cz_and_exits_with_1(capsys, no_figure
 
 def test_optimize_benchmarks_the_other_pair_and_sends_no_flux_to_the_one_that_dropped_out(mocker, no_figures):
     played = mocker.spy(lc.Controller, "play")
-    dead, found = lc.optimize(FILE, pairs=BOTH, seed=0, apply=True, progress=False)
+    followed = set()
+    mocker.patch.object(
+        RunningEstimate, "benchmark_grew", lambda _, benchmark, counts: followed.add(benchmark.followed)
+    )
+    results = lc.optimize(FILE, pairs=BOTH, seed=0, apply=True, progress=False)
+    dead, found = results
+    assert followed == {"q0_q1"}
+    with pytest.raises(lc.FitError, match="played with no flux"):
+        lc.fit(results.dataset.sel(qubit="q2_q3", pulse="final", variant="layers with CZ"))
     assert ([flag.code for flag in dead.flags], dead.leakage) == (["calibration failed"], None)
     assert found.improved
     assert agrees(found.leakage, found.truth["leakage"])  # with the other pair's seeded sequences it read half of that

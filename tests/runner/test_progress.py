@@ -110,7 +110,7 @@ def test_a_sweep_names_its_points_and_shows_each_estimate_only_at_its_own(no_fig
 def test_an_estimate_goes_once_most_counts_are_newer_than_it(mocker):
     shown, rates = mocker.Mock(), SimpleNamespace(leakage=lc.Estimate(2e-3, 2e-4, 1.6e-3, 2.4e-3))
     benchmark = mocker.Mock(
-        stage="main", index=(), interleave=None, player=SimpleNamespace(qubits=("q3", "q4"), pairs={})
+        stage="main", index=(), interleave=None, followed="q3", player=SimpleNamespace(qubits=("q3", "q4"), pairs={})
     )
     benchmark.protocol.fit.return_value = rates
     mocker.patch("leak_control.report.live.LivePlot")

@@ -31,7 +31,7 @@ class PairRunRequest(RunRequest):
         return pair_size(self, player, seed, _SEQUENCES, benchmarks=4)
 
     def design(self, rig: Rig, seed: int) -> Design:
-        """For an export: the Cliffords or else the layers, and with `interleave` their twin with the CZ."""
+        """For an export: the Cliffords or else the layers, and with `interleave` the same with the CZ."""
         planned, name = CzBenchmarks.of(rig.player), self.protocol or PAIR_CLIFFORD.name
         refuse_unknown("protocol for a pair", [name], [PAIR_CLIFFORD.name, PAIR_LAYERS.name])
         both = [planned.cliffords, planned.cliffords_with_cz]
@@ -43,6 +43,8 @@ class PairRunRequest(RunRequest):
         size = self.size(chosen[-1], _SEQUENCES, len(chosen))
         if self.lengths is None and name == PAIR_CLIFFORD.name:
             size = planned.clifford_size(size)
+        if name == PAIR_CLIFFORD.name and 0 in size.lengths:
+            raise InputError("two-qubit Cliffords need lengths of 1 or more, as 0 would lie off their curve")
         return Design(chosen, size)
 
     def estimate(self, rig: Rig, seed: int) -> tuple[list[Design], float]:

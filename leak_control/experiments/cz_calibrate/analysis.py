@@ -12,7 +12,6 @@ from leak_control.results.wording import Row, measured_in_words
 from leak_control.store.records import Pulse
 
 CONCLUSION = "calibrated"
-CALIBRATION_FAILED = "calibration failed"  # the flag of a pair that dropped out, beside others that went on
 ERRORS = "errors"  # with "/" and a step's name: the standard errors that it gave
 STEP_PREFIX = "cz_"  # of the steps' variables in the Dataset
 _MEASURED = ("coupling", "flux_gain", "flux_offset", "rise_time", "tail", "tail_time", "tail2", "tail2_time")
@@ -54,12 +53,8 @@ class UncalibratedResult(Result):
         return {}
 
 
-def dropped_out(target: TargetRun) -> bool:
-    return any(flag.code == CALIBRATION_FAILED for flag in target.flags())
-
-
 def answer(target: TargetRun) -> Result:
-    if dropped_out(target):
+    if target.dropped_out:
         return UncalibratedResult(readout=target.readout())
     found = target.conclusion(CONCLUSION, CalibratedCz)
     if found is None:

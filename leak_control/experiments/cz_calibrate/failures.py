@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from leak_control.errors import CalibrationError
-from leak_control.experiments.cz_calibrate.analysis import CALIBRATION_FAILED
 from leak_control.flags import Flag
+from leak_control.results.result import CALIBRATION_FAILED
 from leak_control.runner.session import Session
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from leak_control.errors import FitError
 from leak_control.experiments.cz_benchmark.analysis import LAYERS_WITH_CZ, CzResult, cz_result
-from leak_control.experiments.cz_calibrate.analysis import UncalibratedResult, dropped_out
+from leak_control.experiments.cz_calibrate.analysis import UncalibratedResult
 from leak_control.experiments.optimize.analysis import IMPROVED, OptimizedResult
 from leak_control.fitting.estimate import clearly_below
 from leak_control.fitting.rates import Rates
@@ -30,7 +30,7 @@ class OptimizedCzResult(OptimizedResult, CzResult):
 
 
 def answer(target: TargetRun) -> Result:
-    if dropped_out(target):
+    if target.dropped_out:
         return UncalibratedResult(readout=target.readout())
     start, improved = cz_result(target, MAIN, START), target.conclusion(IMPROVED, bool)
     if improved is None:

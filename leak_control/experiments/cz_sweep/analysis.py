@@ -23,14 +23,8 @@ def answer(target: TargetRun) -> Result:
     best = target.conclusion(BEST, Best)
     if best and target.measured(BEST, best.choice, LAYERS_WITH_CZ):
         with suppress(FitError):
-            return _at(target, cz_result(target, BEST, (best.choice,)), best.index)
+            return at_point(target, cz_result(target, BEST, (best.choice,)), best.index, CzSweepResult, AXIS_NAMES)
     index = best.index if best else best_so_far(target)
-    result = _at(target, cz_result_of_layers(target, (REFERENCE, ()), (MAIN, index)), index)
+    leakage = cz_result_of_layers(target, (REFERENCE, ()), (MAIN, index))
+    result = at_point(target, leakage, index, CzSweepResult, AXIS_NAMES)
     return replace(result, flags=(*result.flags, MAY_BE_LUCKY))
-
-
-def _at(target: TargetRun, result: Result, index: tuple[int, ...]) -> Result:
-    """Its points name the parameters as the user did."""
-    found, given = at_point(target, result, index, CzSweepResult), {axis: name for name, axis in AXIS_NAMES.items()}
-    point, *ties = ({given.get(k, k): v for k, v in own.items()} for own in (found.point or {}, *(found.ties or ())))
-    return replace(found, point=point, ties=None if found.ties is None else ties)

@@ -1,5 +1,6 @@
 """The result of `sweep`: its best point."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -69,10 +70,16 @@ def best_so_far(target: TargetRun) -> tuple[int, ...]:
 
 
 def at_point(
-    target: TargetRun, result: Result, index: tuple[int, ...], kind: type[SweepResult] = SweepResult
+    target: TargetRun,
+    result: Result,
+    index: tuple[int, ...],
+    kind: type[SweepResult] = SweepResult,
+    renamed: Mapping[str, str] | None = None,
 ) -> SweepResult:
-    names = [str(name) for name in target.run.dataset["counts"].dims[: len(index)]]
-    points = points_of(target.run.of_qubit(target.name), names)
+    """`renamed` gives the dimension of each parameter that has another name in the Dataset."""
+    given = {axis: name for name, axis in (renamed or {}).items()}
+    axes = {given.get(axis, axis): axis for axis in map(str, target.run.dataset["counts"].dims[: len(index)])}
+    points = points_of(target.run.of_qubit(target.name), axes)
     best, every = points[index], list(points.values())
     found = replace(kind._from(result), point=best.values, _best=best)
     if best.leakage is None:  # no point is finished

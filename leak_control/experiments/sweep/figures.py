@@ -78,7 +78,7 @@ class _Cut:
     @classmethod
     def through_the_best(cls, subject: Subject, target: TargetRun, data: xr.Dataset) -> "_Cut":
         names, chosen = [str(dim) for dim in data["leakage"].dims], target.conclusion(BEST, Best)
-        points = points_of(data, names)
+        points = points_of(data, {name: name for name in names})
         best = points[chosen.index if chosen else best_so_far(target)]
         longest_two = sorted(names, key=lambda name: -data.sizes[name])[:2]
         shown = [name for name in names if name in longest_two and data.sizes[name] > 1] or names[:1]

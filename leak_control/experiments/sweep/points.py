@@ -1,6 +1,6 @@
 """The points of a sweep as a list, and which of them tie with the best."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,14 +29,14 @@ class Point:
         return ", ".join(f"{name} {text}" for name, text in self.words.items())
 
 
-def points_of(data: xr.Dataset, names: Sequence[str]) -> dict[tuple[int, ...], Point]:
-    """One target's, in the order measured. `names` are the swept parameters."""
-    values = {name: data[name].values.tolist() for name in names}
-    words = {name: values_in_words(values[name], data[name].attrs.get("units", "")) for name in names}
+def points_of(data: xr.Dataset, axes: Mapping[str, str]) -> dict[tuple[int, ...], Point]:
+    """One target's, in the order measured. `axes` has each swept parameter's dimension."""
+    values = {name: data[axis].values.tolist() for name, axis in axes.items()}
+    words = {name: values_in_words(values[name], data[axis].attrs.get("units", "")) for name, axis in axes.items()}
     leakages, errors, points = _rates(data, "leakage"), _rates(data, "error"), {}
     misses = data[GATE_MISS].values if GATE_MISS in data else None
     for index in np.ndindex(*map(len, values.values())):
-        place = dict(zip(names, index, strict=True))
+        place = dict(zip(axes, index, strict=True))
         own = {name: values[name][k] for name, k in place.items()}, {name: words[name][k] for name, k in place.items()}
         is_gate = misses is None or not misses[index] > 0
         points[index] = Point(index, *own, leakages.get(index), errors.get(index), is_gate)
