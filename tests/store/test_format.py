@@ -1,4 +1,4 @@
-"""Runs written by format version 1. They never change: every later version must open them whole."""
+"""Runs written by each format version. They never change: every later release must open them whole."""
 
 import json
 import shutil
@@ -11,8 +11,8 @@ import leak_control as lc
 from leak_control.store.dataset import build_dataset
 from leak_control.store.reading import read_journal
 
-RUNS = Path(__file__).with_name("runs") / "v1"
-FINISHED = ["run", "interleaved", "loss", "subspace", "sweep", "optimize", "calibrate", "amplify"]
+RUNS = Path(__file__).with_name("runs")
+FINISHED = [f"{run.parent.name}/{run.name}" for run in sorted(RUNS.glob("v*/*")) if "incomplete" not in run.name]
 
 
 @pytest.fixture
@@ -45,11 +45,11 @@ def test_a_stored_run_opens_whole_and_gives_its_result(name):
 @pytest.mark.parametrize(
     ("name", "figures"),
     [
-        ("loss", {"decay"}),
-        ("interleaved", {"decay", "readout"}),
-        ("sweep", {"sweep", "decay", "readout"}),
-        ("optimize", {"search", "pulse", "decay", "other-decay", "readout", "calibration"}),
-        ("amplify", {"amplification", "readout"}),
+        ("v1/loss", {"decay"}),
+        ("v1/interleaved", {"decay", "readout"}),
+        ("v1/sweep", {"sweep", "decay", "readout"}),
+        ("v1/optimize", {"search", "pulse", "decay", "other-decay", "readout", "calibration"}),
+        ("v1/amplify", {"amplification", "readout"}),
     ],
 )
 def test_its_report_is_rebuilt_without_instruments(name, figures, copy_of):
@@ -60,15 +60,18 @@ def test_its_report_is_rebuilt_without_instruments(name, figures, copy_of):
     }
 
 
-def test_an_incomplete_run_is_fitted_and_resumed(copy_of, no_figures):
-    folder = copy_of("incomplete")
+@pytest.mark.parametrize(
+    ("name", "so_far", "in_all"), [("v1/incomplete", 6800, 8000), ("v2/pair-incomplete", 2400, 4800)]
+)
+def test_an_incomplete_run_is_fitted_and_resumed(name, so_far, in_all, copy_of, no_figures):
+    folder = copy_of(name)
     before = lc.fit(folder)
-    assert (before.complete, before.shots) == (False, 6800)
-    assert lc.resume(folder, progress=False).shots == 8000
+    assert (before.complete, before.shots) == (False, so_far)
+    assert lc.resume(folder, progress=False).shots == in_all
 
 
 def test_a_newer_format_is_refused(copy_of):
-    folder = copy_of("run")
+    folder = copy_of("v1/run")
     xr.load_dataset(folder / "data.nc").assign_attrs(format_version=99).to_netcdf(folder / "data.nc", engine="h5netcdf")
     journal = folder / "journal.jsonl"
     journal.write_bytes(journal.read_bytes().replace(b'"format_version":1', b'"format_version":99'))
@@ -78,7 +81,7 @@ def test_a_newer_format_is_refused(copy_of):
 
 
 def test_a_run_cannot_make_us_load_code_that_it_brings(copy_of, no_figures):
-    folder = copy_of("incomplete")
+    folder = copy_of("v1/incomplete")
     (folder / "own.yaml").write_text("instruments: {x: {type: brought_along.Thing}}", encoding="utf-8")
     journal = folder / "journal.jsonl"
     journal.write_bytes(
