@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from leak_control.readout.calibration import JOINT_NAMES
 from leak_control.tables.names import JOINT_COUNTS, MEASURED_ROLES, plain_name, star_pattern
-from leak_control.tables.options import COLUMNS, IGNORE, TableOptions
+from leak_control.tables.options import COLUMNS, IGNORE, TableOptions, ignoring
 
 _STATES = ("n0", "n1", "n2")
 _OF_A_CALIBRATION = (_STATES, ("i", "q"), ("p0", "p1", "p2"), ("state",))
@@ -96,8 +96,10 @@ def _for_numbered_columns(
         joint = (f"n{digits}={family[int(digits)]}" for digits in JOINT_NAMES)
         remedies.append(f"{options.hint(*first, *joint)} if they count a pair's shots read as 00 to 22")
     elif len(family) > 1 and not calibration and "sequence" not in roles:
-        strays = [name for name in free if name not in family.values() and star_pattern(star).fullmatch(name.strip())]
-        last = [f"{IGNORE}={'+'.join(strays)}"] if strays else []
+        others = [name for name in free if name not in family.values()]
+        strays = [name for name in others if star_pattern(star).fullmatch(name.strip())]
+        holds_the_length = keys and strays == others
+        last = [ignoring(*strays)] if strays and not holds_the_length else []
         leaked, survived = (options.hint(*first, f"{role}={star}", *last) for role in ("leaked", "survived"))
         remedies.append(
             f"{leaked} if each holds one sequence's share or shots in |2>, or {survived} for those in |0> and |1>"

@@ -18,9 +18,10 @@ FOR_THE_CALIBRATION = f"Names that only the calibration has go in {CALIBRATION_C
 class TableOptions:
     """`columns` maps our names to the table's: {"length": "depth"}.
 
-    A `*` there takes many columns, as in {"leaked": "seed*"}, and {"ignore": "day+fridge"} leaves columns out. `by`
-    names the columns that split the rows into experiments. `shots` is the number of shots behind each row. `averaged`
-    says that I and Q are means of many shots. `calibration_columns` adds to `columns` for the calibration alone.
+    A `*` there takes many columns, as in {"leaked": "seed*"}, and {"ignore": "day+fridge"} leaves columns out. In that
+    list, a backslash goes before a `+` that is part of a name. `by` names the columns that split the rows into
+    experiments. `shots` is the number of shots behind each row. `averaged` says that I and Q are means of many shots.
+    `calibration_columns` adds to `columns` for the calibration alone.
 
     The last two are for advice: whether a calibration is expected, and the option that names its columns.
     """
@@ -44,7 +45,7 @@ class TableOptions:
 
     @property
     def ignored(self) -> list[str]:
-        return [plain_name(name) for name in self.columns.get(IGNORE, "").split("+") if name]
+        return _ignored(self.columns)
 
     @property
     def starred(self) -> dict[str, str]:
@@ -61,16 +62,27 @@ class TableOptions:
 
     def for_calibration(self) -> "TableOptions":
         """The benchmark's names serve its calibration too, but the numbers of its columns do not."""
-        own = set(map(plain_name, self.calibration_columns.values()))
+        own = {*map(plain_name, self.calibration_columns.values()), *_ignored(self.calibration_columns)}
         numbered = self.columns.get("length", "").strip().isdecimal()
         shared = {
             role: name
             for role, name in self.columns.items()
             if plain_name(name) not in own and not (numbered and role != "prepared" and not name.strip("0123456789+* "))
         }
-        return replace(
-            self, columns={**shared, **self.calibration_columns}, of_calibration=True, flag=CALIBRATION_COLUMNS
-        )
+        columns = {**shared, **self.calibration_columns}
+        if IGNORE in shared and IGNORE in self.calibration_columns:
+            columns[IGNORE] = f"{shared[IGNORE]}+{self.calibration_columns[IGNORE]}"
+        return replace(self, columns=columns, of_calibration=True, flag=CALIBRATION_COLUMNS)
+
+
+def ignoring(*names: str) -> str:
+    """The entry that leaves these columns out."""
+    return f"{IGNORE}=" + "+".join(name.replace("+", r"\+") for name in names)
+
+
+def _ignored(columns: Mapping[str, str]) -> list[str]:
+    names = re.split(r"(?<!\\)\+", columns.get(IGNORE, ""))
+    return [plain_name(name.replace(r"\+", "+")) for name in names if name]
 
 
 def _check_columns(columns: Mapping[str, str], flag: str) -> None:
@@ -78,7 +90,7 @@ def _check_columns(columns: Mapping[str, str], flag: str) -> None:
         if role not in (*ROLES, IGNORE):
             choices = ", ".join((*ROLES, IGNORE))
             raise InputError(f"{flag} cannot name {role!r}; the choices are {choices}. Ours comes first, then yours")
-        if not isinstance(name, str) or not plain_name(name) or name.count("*") > 1:
+        if not isinstance(name, str) or not plain_name(name) or (role != IGNORE and name.count("*") > 1):
             raise InputError(f"{flag} needs the name of a column for {role}, with at most one *, not {name!r}")
     named = [plain_name(name) for name in columns.values()]
     if twice := [name for name in columns.values() if named.count(plain_name(name)) > 1]:

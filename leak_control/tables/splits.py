@@ -24,7 +24,7 @@ from leak_control.tables.designs import (
 )
 from leak_control.tables.names import meaning
 from leak_control.tables.numbering import Numbering, number
-from leak_control.tables.options import TableOptions
+from leak_control.tables.options import TableOptions, ignoring
 from leak_control.tables.plain import Labels, codes_of, label_of
 from leak_control.tables.rows import Rows
 
@@ -145,8 +145,8 @@ def _refusal(
 ) -> InputError:
     values = [label_of(column, code)[:20] or "empty" for code in codes_of(column)[np.sort(groups.first)[:3]]]
     shown = ", ".join(values) + (", ..." if len(groups) > len(values) else "")
-    ignoring = f"; if they are one experiment, {options.hint(f'ignore={names[0]}')}" if can_ignore else ""
+    otherwise = f"; if they are one experiment, {options.hint(ignoring(names[0]))}" if can_ignore else ""
     return InputError(
         f"the column {names[0]} splits the rows into {len(groups)} experiments ({shown}), which are never pooled."
-        f" Fit each with {by_hint(*options.by, *names)}{hint}{ignoring}"
+        f" Fit each with {by_hint(*options.by, *names)}{hint}{otherwise}"
     )

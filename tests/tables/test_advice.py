@@ -282,3 +282,27 @@ def test_a_column_that_is_absent_is_to_be_added_and_not_named(experiment, saved,
 def test_the_return_to_the_target_is_not_invited_as_survived(experiment, saved):
     frame = experiment.frame().rename(columns={"n0": "survival"}).drop(columns=["n1", "n2"]).assign(shots=50)
     assert "not those that returned to the target" in refusal(saved(frame))
+
+
+def test_a_column_with_a_plus_in_its_name_can_be_ignored_without_its_parts(experiment, saved):
+    frame = experiment.frame()
+    table = saved(frame.assign(**{"zone+n0": frame.sequence // 2}))
+    columns = advised(refusal(table))
+    assert columns == r"ignore=zone\+n0"
+    assert experiment.matches(read(table, columns))
+    assert TableOptions(parse_columns(r"ignore=Ca\++day,ignore=\+x")).ignored == ["ca+", "day", "+x"]
+
+
+@pytest.mark.parametrize("order", [["0", "1", "2", "3", "N"], ["N", "0", "1", "2", "3"]])
+def test_numbered_columns_beside_an_unknown_length_get_advice_that_works(experiment, saved, order):
+    table = saved(wide(experiment, "{}").set_axis(["N", "0", "1", "2", "3"], axis=1)[order])
+    columns = advised(refusal(table))
+    assert columns == "length=NAME,leaked=*"
+    assert has_leaked_counts(read(table, columns.replace("NAME", "N"), shots=50), experiment)
+
+
+def test_a_calibration_ignores_its_own_columns_and_those_of_the_benchmark(experiment, saved):
+    table, points = saved(experiment.frame()), saved(calibration().assign(n3=1, i=0.1, q=0.2), "c.csv")
+    for columns, own in (("ignore=n3", "ignore=i+q"), ("ignore=i+q", "ignore=n3")):
+        assert refusal(table, columns, points)
+        assert np.array_equal(read(table, columns, points, own).data.calibrations[0].counts, MATRIX)

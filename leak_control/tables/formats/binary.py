@@ -19,6 +19,7 @@ from leak_control.errors import InputError
 from leak_control.tables.formats.grids import require_small
 from leak_control.tables.formats.workbook import DAMAGE
 from leak_control.tables.names import meaning, plain_name
+from leak_control.tables.options import TableOptions, ignoring
 
 if TYPE_CHECKING:
     import h5py
@@ -82,7 +83,7 @@ def npz_arrays(data: bytes, ignored: Sequence[str]) -> dict[str, NDArray] | None
         for name, refusal in pickled.items():
             needed = meaning(name) or _may_label(refusal.size, arrays.values())
             if not arrays or (needed and plain_name(name) not in ignored):
-                raise InputError(f"{name}: {refusal} (text with .astype(str)), or give --columns ignore={name}")
+                raise InputError(f"{name}: {refusal} (text with .astype(str)), or give {_how_to_ignore(name)}")
         return arrays
 
 
@@ -186,5 +187,9 @@ def hdf5_arrays(path: Path, ignored: Sequence[str], *, matlab: bool) -> dict[str
                 values = values["real"] + 1j * values["imag"]
             arrays[PurePosixPath(dataset.name[1:])] = values.T if matlab else values  # MATLAB stores columns first
         if labels := [dataset.name[1:] for dataset in cells if _may_label(dataset.size, arrays.values())]:
-            raise InputError(f"{labels[0]} is a cell array; save it with -v7, or give --columns ignore={labels[0]}")
+            raise InputError(f"{labels[0]} is a cell array; save it with -v7, or give {_how_to_ignore(labels[0])}")
         return _by_short_name(arrays)
+
+
+def _how_to_ignore(name: str) -> str:
+    return TableOptions().hint(ignoring(name))

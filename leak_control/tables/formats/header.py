@@ -15,6 +15,7 @@ SPACES = " "  # as a delimiter: any run of spaces and tabs
 DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _SEARCHED_ROWS = 1_000
 _LONGEST_HEADER = 100_000  # characters
+_FEWEST_NUMBERED = 3  # columns named 0, 1, 2; a row of data often has just the numbers 0 and 1
 _NUMBER = re.compile(r"[+−-]?[.,]?\d[\d.,eE+-]*")
 
 
@@ -94,9 +95,10 @@ def find_header(lines: Iterable[str], options: TableOptions) -> Header | None:
         filled = [name for name in nearest.names if name]
         if len(filled) > 1 and bare is line:  # Trial 1 is a name, and no number
             numbers = min(numbers, sum(bool(_NUMBER.match(name)) for name in filled))
-        numbers_seen = numbers_seen or numbers >= 2
-        if not numbers_seen and len(filled) > 1:
+        numbered_names = _FEWEST_NUMBERED <= numbers < len(filled) and _counts_up(filled)  # as in 0, 1, 2, 3, N
+        if not numbers_seen and len(filled) > 1 and (numbers < 2 or numbered_names):
             above_numbers = nearest
+        numbers_seen = numbers_seen or numbers >= 2
     if best is None or above_numbers is None:
         return best or above_numbers
     has_key = not set(KEY_ROLES).isdisjoint(roles_of(best.names, options))
