@@ -65,7 +65,7 @@ class Limits:
                     f"a pulse lasts {self._time(len(waveform))}, but the controller needs at least "
                     f"{self._time(self.shortest_pulse)}, in steps of {self._time(self.grid)}"
                 )
-        for channel in range(len(program.channels) if program.sequences else 0):
+        for channel in range(len(program.channels)):
             self._check_timing(program, channel)
 
     def split(self, program: Program, shots: int) -> list[Program]:
@@ -104,6 +104,8 @@ class Limits:
                 raise LimitError(f"the controller has no channel {name}; it has {', '.join(self.channels)}")
         if program.read_qubits != program.driven_qubits or not program.read_qubits:
             raise LimitError("a program must read the qubits that it drives, in their order; a drive may stay silent")
+        if any(len(schedule.tracks) != len(program.channels) for schedule in program.sequences):
+            raise LimitError("every sequence needs one track for each of the program's channels; a track may be empty")
 
     def _check_flux(self, program: Program) -> NDArray:
         """Returns which waveforms must keep to the drives' limit instead."""
@@ -124,7 +126,7 @@ class Limits:
 
     def _check_timing(self, program: Program, channel: int) -> None:
         waits = waits_of(program, channel)
-        if waits.before_pulses.min(initial=0) < 0 or waits.before_readouts.min() < 0:
+        if waits.before_pulses.min(initial=0) < 0 or waits.before_readouts.min(initial=0) < 0:
             raise LimitError("pulses overlap each other or the readout")
         if self.grid > 1 and any((own % self.grid).any() for own in waits):
             raise LimitError(f"a pulse or readout starts off the controller's grid of {self._time(self.grid)}")

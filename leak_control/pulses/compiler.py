@@ -40,14 +40,16 @@ def framed_trains(
 
     A Z is a frame change in quarter turns: it takes no time, and turns the phase of all later pulses.
     """
-    cuts, period = np.cumsum([0, *sizes]), len(x90) + gap
-    turned, played = _running_total(before + after), _running_total(pulses)[cuts]
-    frames = turned[:-1] + before - turned[cuts[:-1]].repeat(sizes)
-    phases, most = _PHASES[frames.repeat(pulses) & 3], np.diff(played).max()
-    waveform, start = np.zeros(most, dtype=np.int64), period * np.arange(most)
+    gate_cuts = np.cumsum([0, *sizes])
+    pulse_cuts = _running_total(pulses)[gate_cuts]
+    turned = _running_total(before + after)
+    frames = turned[:-1] + before - turned[gate_cuts[:-1]].repeat(sizes)  # each train starts in frame 0
+    phases = _PHASES[frames.repeat(pulses) & 3]
+    most, period = np.diff(pulse_cuts).max(), len(x90) + gap
+    waveform, start = np.zeros(most, dtype=np.int64), period * np.arange(most)  # all trains share these two
     return [
         Train((x90,), Track(waveform[: end - begin], start[: end - begin], phases[begin:end]), period * (end - begin))
-        for begin, end in pairwise(played.tolist())
+        for begin, end in pairwise(pulse_cuts.tolist())
     ]
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -104,18 +105,22 @@ class Waits(NamedTuple):
 
 
 def waits_of(program: Program, channel: int) -> Waits:
-    """One that is negative is an overlap."""
+    """A wait that is negative is an overlap."""
     tracks = [schedule.tracks[channel] for schedule in program.sequences]
+    durations = np.array([schedule.duration for schedule in program.sequences])
     counts = np.array([len(track) for track in tracks])
     played = counts > 0
-    first = (np.cumsum(counts) - counts)[played]
+    if not played.any():
+        return Waits(np.zeros(0, dtype=np.int64), durations)
+    tracks = list(compress(tracks, played))  # an empty one's arrays may be of any type
     starts = np.concatenate([track.start for track in tracks])
     ends = starts + program.lengths[np.concatenate([track.waveform for track in tracks])]
-    before_pulses, before_readouts = starts.copy(), np.array([schedule.duration for schedule in program.sequences])
-    before_pulses[1:] -= ends[:-1]
-    before_pulses[first] = starts[first]
-    before_readouts[played] -= ends[first + counts[played] - 1]
-    return Waits(before_pulses, before_readouts)
+    last = np.cumsum(counts[played]) - 1
+    first = last + 1 - counts[played]
+    previous_ends, last_ends = np.roll(ends, 1), np.zeros(len(durations), dtype=ends.dtype)
+    previous_ends[first] = 0
+    last_ends[played] = ends[last]
+    return Waits(starts - previous_ends, durations - last_ends)
 
 
 def rendered(waveforms: Sequence[NDArray], track: Track, duration: int) -> NDArray:

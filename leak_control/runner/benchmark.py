@@ -61,9 +61,10 @@ class Benchmark:
 
     @property
     def followed(self) -> str:
-        """The target that progress is shown for: the first, but for pairs that dropped out and so get no flux."""
+        """The target that progress is shown for: the first that still plays. A pair that dropped out gets no flux."""
         resting = {name for name, own in self.player.pair_pulses().items() if not own.flux.any()}
-        return min(self.player.qubits, key=lambda name: name in resting)
+        playing = [name for name in self.player.qubits if name not in resting]
+        return playing[0] if playing else self.player.qubits[0]
 
     def draw(self, seed: int, plan: Plan) -> Drawn:
         protocol, qubits = self.protocol, self.player.qubits

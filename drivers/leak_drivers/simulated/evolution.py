@@ -87,7 +87,8 @@ def _with_memory(propagators: Propagators, cut: Stretches) -> _Channels:
 def _without_memory(propagators: Propagators, program: Program, channel: int) -> _Channels:
     tracks = [schedule.tracks[channel] for schedule in program.sequences]
     counts = np.array([len(track) for track in tracks])
-    waveform, (gaps, tails) = np.concatenate([track.waveform for track in tracks]), waits_of(program, channel)
+    waveform = np.concatenate([track.waveform for track in tracks])
+    gaps, tails = waits_of(program, channel)
     endings = np.tile(np.eye(propagators.levels**2, dtype=complex), (len(tracks), 1, 1))
     endings[tails > 0] = propagators.idles(tails[tails > 0])
     if not counts.any():
