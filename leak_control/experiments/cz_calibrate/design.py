@@ -19,7 +19,9 @@ from leak_control.pulses.pair_settings import NET_ZERO_SHAPES, PairSettings
 _LEAKAGE_WEIGHT, _SWAP_WEIGHT, _PHASE_WEIGHT = math.sqrt(2 / 4), math.sqrt(2 / 5), math.sqrt(1 / 20)
 # Per second, for a T1 and a T2 of tens of µs: dephasing leaks during the pulse, and all of the slot decays.
 _COST_OF_PULSE, _COST_OF_SLOT = 4e3, 4e4
-_SETTLE = 2e-9  # s of the slot are left after the pulse, for its falling edge
+# Part of the slot is left after the pulse, or its falling edge would detune the next drive pulse.
+_SETTLING_RISE_TIMES = 5  # under 1% of the flux is then left
+_LEAST_SETTLING = 2e-9  # s; a rise that is too fast to measure well may still ring
 
 _LENGTHS = (0.94, 1.2)  # times the ideal length; a detuned, longer pulse may suit |02> better
 _MOST_LENGTHS = 12  # from the shortest on; the phases of |02> and |01> come round within that many
@@ -72,7 +74,8 @@ class _Designer:
     def in_slot(self, pair: PairSettings) -> PairSettings:
         """With a longer slot than the stated one, if the pulse or the controller's grid needs it."""
         rate, grid = self.pulses.sampling.sample_rate, self.pulses.sampling.grid
-        needed = max(_pulse_seconds(pair, rate) + _SETTLE, pair.duration)
+        settling = max(_SETTLING_RISE_TIMES * self.model.distortion.rise_time, _LEAST_SETTLING)
+        needed = max(_pulse_seconds(pair, rate) + settling, pair.duration)
         return pair.updated(duration=grid * math.ceil(needed * rate / grid - _ROUNDING) / rate)
 
     def starts(self, pair: PairSettings, outer: bool) -> Iterator[list[PairSettings]]:
