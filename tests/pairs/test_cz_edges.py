@@ -65,6 +65,13 @@ def test_the_design_puts_the_slot_on_the_controllers_grid():
     assert cz_flux(pair, RATE, grid=16).shape == (1, 96)
 
 
+def test_the_design_lets_a_slow_line_settle_before_the_next_drive():
+    pulses = believing(duration=20e-9, rise_time=1.5e-9)
+    model = PairModel.believed(pulses)
+    (flux,) = cz_flux(designed(pulses, model, outer=False, max_flux=1.0), RATE)
+    assert model.distortion.delivered(np.append(flux, 0), RATE)[-1] < 0.01 * flux.max()
+
+
 def test_a_flat_top_in_frequency_goes_to_the_side_on_which_the_qubit_idles():
     pulses = believing(shape="frequency_flat_top", edge=2e-9, flux_offset=-1e-4)
     pair = designed(pulses, PairModel.believed(pulses), outer=False, max_flux=1.0)
