@@ -15,7 +15,7 @@ import numpy as np
 from pair_devices import chip, named_pulses, padded, reference_cz, station
 from pair_exact import tuned
 
-RUNS, RUNS_AT_THE_FLOOR = 50, 150  # the floor's bias is the largest, and 50 runs give it only to ±1.4%
+RUNS, RUNS_AT_THE_FLOOR = 50, 150  # the floor's runs scatter most, and 50 give its bias only to ±1.4%
 
 
 def trial(pulse, seed):
