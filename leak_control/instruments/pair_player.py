@@ -30,6 +30,7 @@ from leak_control.pulses.pair_settings import PairSettings
 from leak_control.pulses.predistortion import Sampling
 from leak_control.pulses.program import Program
 from leak_control.readout.calibration import JOINT_OUTCOMES, pair_impurity
+from leak_control.readout.classifier import tallied
 from leak_control.store.batches import CalibrationReply
 from leak_control.store.records import Pulse, Waveform
 
@@ -177,8 +178,7 @@ def prepared(pulses: PairPulses, high: int, low: int) -> PairTrain:
 def _joint_counts(reader: Reader, qubits: Sequence[str], shots: Shots) -> NDArray:
     """[pair, sequence, outcome]. `qubits` are each pair's high and low one in turn."""
     states = np.array([reader.states(qubit, shots, k) for k, qubit in enumerate(qubits)])
-    outcomes = 3 * states[::2] + states[1::2]
-    return np.stack([(outcomes == outcome).sum(axis=-1) for outcome in range(JOINT_OUTCOMES)], axis=-1)
+    return tallied(3 * states[::2] + states[1::2], JOINT_OUTCOMES)
 
 
 def _by_pair(impurities: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:

@@ -138,7 +138,7 @@ class HigherLevels:
                 protocol.random_gates(benchmark.gates, length, rng, benchmark.interleaved_gate) for length in lengths
             ]
             x90, timing = player.x90(own), player.timing(own)
-            trains[qubit] = [compiler.joined(start, protocol.train(gates, x90, timing)) for gates in drawn]
+            trains[qubit] = [compiler.joined(start, train) for train in protocol.trains(drawn, x90, timing)]
         return SeededBatch(benchmark, lengths, compiler.assemble(trains, settings, rate))
 
     def _played(self, batch: SeededBatch) -> dict[str, tuple[NDArray, NDArray]]:
