@@ -27,6 +27,9 @@ class Pipeline:
 
     def ready(self, turn: int) -> Ready:
         """That turn's playlist. The back end hears of the next, and work begins on the one after it."""
+        benchmark, part = self._turns[turn]
+        if benchmark.player.clock() is not None:  # a simulator never waits, and a thread beside it only slows both
+            return self._make(benchmark, part)
         self._worker.submit(self._forget, turn - 1)  # freeing a chip's many small arrays takes milliseconds
         for k in range(turn, min(turn + 3, len(self._turns))):
             if k not in self._started:

@@ -10,9 +10,10 @@ from qcodes.dataset.data_set_cache import DataSetCache
 
 import leak_control as lc
 from checks import SMALL
+from leak_control.runner.benchmark import Benchmark
 from leak_control.runner.higher_levels import HigherLevels
 from leak_control.runner.interpreter import responsive
-from many_qubits import chip_of
+from many_qubits import WaitingController, chip_of
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -28,6 +29,20 @@ def test_pythons_settings_are_put_back_after_a_fault(frozen_by_the_program):
     assert (gc.get_freeze_count() > 10_000) == frozen_by_the_program
     assert sys.getswitchinterval() == pytest.approx(interval)
     gc.freeze()  # as for every other test
+
+
+@pytest.mark.parametrize("simulated", [False, True])
+def test_batches_are_drawn_in_a_thread_unless_a_simulator_plays_them(mocker, simulated):
+    threads, draw = [], Benchmark.draw
+
+    def noted(*arguments):
+        threads.append(threading.current_thread())
+        return draw(*arguments)
+
+    mocker.patch.object(Benchmark, "draw", noted)
+    controller = None if simulated else WaitingController("waiting", ["q0"])
+    lc.run(chip_of(["q0"], controller), lengths=[1, 30], sequences=2, shots=20, seed=0)
+    assert (threads[-1] is threading.main_thread()) == simulated
 
 
 def test_seeded_sequences_are_compiled_beside_the_instrument(mocker):
