@@ -195,8 +195,8 @@ def flags_about_hiding(solution: Solution) -> list[Flag]:
     if hidden < _NOTABLY_HIDDEN or hidden**2 < _CLEARLY_HIDDEN**2 * variance:
         return []
     advice = (
-        f"the gates move about {hidden:.0%} of leaked population on to levels above |2> that do not read as leaked. "
-        "Sequences that start in |2> measured that, and the rates and their intervals allow for it. A pulse that "
-        "leaves |2> alone, as optimize finds, is quicker to measure."
+        f"the gates move leaked population on to levels above |2>, so about {hidden:.0%} of it stops reading as leaked "
+        "much sooner than the rest. Sequences that start in |2> measured that, and the rates and their intervals "
+        "allow for it. A pulse that leaves |2> alone, as optimize finds, is quicker to measure."
     )
     return [Flag("higher levels", advice)]

@@ -154,6 +154,7 @@ class Counter:
             return  # the result's flag names it, and the other batches are fitted without it
         self._batches[benchmark.stage, benchmark.index].append(batch)
         watch.counted(batch.watched)
+        self._higher_levels.counted(benchmark, batch)
         for qubit, own in batch.watched.items():
             if own.off:
                 self._notes.flag(

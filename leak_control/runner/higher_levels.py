@@ -19,8 +19,10 @@ from leak_control.pulses.settings import Settings
 from leak_control.randomness import stream
 from leak_control.runner.benchmark import Benchmark
 from leak_control.runner.notes import Notes
+from leak_control.runner.plateau import Plateau
 from leak_control.runner.probing import Prober
 from leak_control.runner.readout import ReadoutKeeper
+from leak_control.store.batches import CountsBatch
 from leak_control.store.records import SeededCurve, SeededShares
 
 CHECK_SHOTS = 300  # a tenth of |3> reading elsewhere then shows, and less biases leakage by under 5%
@@ -57,11 +59,15 @@ class SeededBatch:
 
 @dataclass
 class _Progress:
-    """One benchmark's seeded sequences so far: their instrument time, and for each qubit their rows."""
+    """One benchmark's seeded sequences so far: their instrument time, and for each qubit their rows.
+
+    `plateaus` are those of its ordinary sequences.
+    """
 
     seconds: float = 0.0
     batches: int = 0
     rows: dict[str, list[NDArray]] = field(default_factory=lambda: defaultdict(list))
+    plateaus: dict[str, Plateau] = field(default_factory=lambda: defaultdict(Plateau))
 
 
 class HigherLevels:
@@ -93,14 +99,24 @@ class HigherLevels:
                 ):
                     self.unseen.add(qubit)
 
+    def counted(self, benchmark: Benchmark, batch: CountsBatch) -> None:
+        """Take note of how much has leaked in a batch of ordinary sequences."""
+        if not (_can_be_seeded(benchmark) and benchmark.protocol.decay.returns and self._readout.calibrated):
+            return
+        plateaus = self._progress[benchmark.stage, benchmark.index].plateaus
+        for qubit, counts in zip(benchmark.player.qubits, batch.counts, strict=True):
+            readout = self._readout.of(qubit)
+            if readout.tells_leakage and qubit not in batch.misread:
+                plateaus[qubit].add(batch.lengths, leaked_shares(np.asarray(counts), readout)[0])
+
     def wanted_seconds(self, benchmark: Benchmark, counted: float) -> float:
         """How far the seeded sequences are behind, for a benchmark that has taken `counted` seconds."""
-        if not benchmark.reported or not benchmark.player.settings() or benchmark.player.pairs:
+        if not _can_be_seeded(benchmark):
             return 0.0
-        if not (self.unseen or benchmark.seeded):
+        progress = self._progress[benchmark.stage, benchmark.index]
+        if not (self.unseen or benchmark.seeded or any(own.too_high for own in progress.plateaus.values())):
             return 0.0
         share = _SHARE_IF_UNSEEN if self.unseen else _SHARE_FOR_SEEPAGE
-        progress = self._progress[benchmark.stage, benchmark.index]
         return share * counted - progress.seconds
 
     def next_batch(self, benchmark: Benchmark, longest: int) -> SeededBatch:
@@ -157,6 +173,10 @@ def check_seconds(benchmark: Benchmark) -> float:
     if not player.settings():
         return 0.0
     return len(CHECK_PULSES) * player.probe_seconds(benchmark.gates, _CHECK_LENGTH, CHECK_SHOTS)
+
+
+def _can_be_seeded(benchmark: Benchmark) -> bool:
+    return benchmark.reported and not benchmark.player.pairs and bool(benchmark.player.settings())
 
 
 def _lengths(longest: int) -> list[int]:
