@@ -66,7 +66,7 @@ class BenchmarkRequest(Request):
         if lengths is None:
             longest = max(benchmark.longest(shots), 2)
             lengths = tuple(sorted({min(length, longest) for length in benchmark.player.lengths}))
-        if lengths[0] < benchmark.protocol.decay.shortest_length:
+        if lengths[0] < (1 if benchmark.player.pairs else benchmark.protocol.decay.shortest_length):
             name = benchmark.protocol.name
             raise InputError(f"the {name} protocol's curve holds from length 1, so leave out length 0")
         size = Size(lengths, self.sequences or usual_sequences, shots)

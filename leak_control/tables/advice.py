@@ -26,12 +26,9 @@ def lacking(names: Sequence[str], roles: Mapping[str, Sequence[int]], options: T
     keys = [] if key in roles else [key]
     given = options.columns if options.flag == COLUMNS else options.calibration_columns  # the rest are the benchmark's
     starred = {role: name for role, name in options.starred.items() if role in given}
+    needless = {IGNORE} if calibration else {IGNORE, "prepared"}
     for role, name in given.items():
-        if role in starred:
-            matched = any(star_pattern(name).fullmatch(own.strip()) for own in names)
-        else:
-            matched = role in roles or role == IGNORE or (role == "prepared" and not calibration)
-        if not matched:
+        if not (_star_matches(name, names) if role in starred else role in {*roles, *needless}):
             return f"{options.flag} names {name}, which matches no column"
     if set(JOINT_COUNTS) & set(roles) and (missing := keys + [role for role in JOINT_COUNTS if role not in roles]):
         return f"the header has no column {' or '.join(missing)}; a pair's counts need all nine, from n00 to n22"
@@ -39,20 +36,17 @@ def lacking(names: Sequence[str], roles: Mapping[str, Sequence[int]], options: T
     found = {*starred, *(role for role in roles if not starred or role not in MEASURED_ROLES)}
     kinds = _OF_A_CALIBRATION if calibration else _OF_A_BENCHMARK
     nearest = max(kinds, key=lambda kind: len(found & set(kind)) / len(kind))
-    if found.isdisjoint(nearest):
-        if advice := _for_numbered_columns(names, roles, keys, options, calibration=calibration):
-            return advice
-        if not calibration and not found.isdisjoint(("p0", "p1")):
-            nearest = ("p2",)
-        elif not calibration and "shots" in found:
-            nearest = ("survived",)
+    nothing_measured = found.isdisjoint(nearest)
+    if nothing_measured and (advice := _for_numbered_columns(names, roles, keys, options, calibration=calibration)):
+        return advice
+    if nothing_measured and not calibration:
+        nearest = _kind_hinted_at(found) or nearest
     missing = keys + [role for role in nearest if role not in found]
     if not missing:
         return f"the columns that {options.flag} matches with * must differ only in their number or qubit"
     start = f"the header has no column {' or '.join(missing)}"
     settled = (key, *nearest) if calibration else (key, "sequence", "target", "shots", *nearest)
-    used = {place for role in settled for place in roles.get(role, ())}
-    if all(place in used or not name.strip() for place, name in enumerate(names)):  # none is left to name
+    if not _has_spare_column(names, roles, settled):
         if missing == keys:
             return f"{start}. {_WHAT_TO_ADD[key]}"
         if missing == ["n2"]:
@@ -61,12 +55,32 @@ def lacking(names: Sequence[str], roles: Mapping[str, Sequence[int]], options: T
     advice = f"{start}. Name yours with {options.hint(*entries)}"
     if "survived" in missing:
         advice += " for the shots in |0> and |1> together (not those that returned to the target)"
-    if found.isdisjoint(nearest) and nearest != ("p2",):
-        first = entries[: len(keys)]
-        if not calibration and not options.of_calibration:
-            advice += f"; or with {options.hint(*first, 'leaked=NAME')} for the share or shots in |2>"
-        advice += f"; or with {options.hint(*first, 'i=NAME', 'q=NAME')} for readout signals"
+    if nothing_measured and nearest != ("p2",):
+        advice += _other_kinds(entries[: len(keys)], options, calibration=calibration or options.of_calibration)
     return advice
+
+
+def _star_matches(star: str, names: Sequence[str]) -> bool:
+    return any(star_pattern(star).fullmatch(name.strip()) for name in names)
+
+
+def _kind_hinted_at(found: set[str]) -> tuple[str, ...] | None:
+    """By columns that make no benchmark's table on their own."""
+    if not found.isdisjoint(("p0", "p1")):
+        return ("p2",)
+    return ("survived",) if "shots" in found else None
+
+
+def _has_spare_column(names: Sequence[str], roles: Mapping[str, Sequence[int]], settled: Sequence[str]) -> bool:
+    """Whether any is left to name, besides those with the `settled` roles."""
+    used = {place for role in settled for place in roles.get(role, ())}
+    return any(place not in used and name.strip() for place, name in enumerate(names))
+
+
+def _other_kinds(first: Sequence[str], options: TableOptions, *, calibration: bool) -> str:
+    """`first` are the entries that every kind of table needs."""
+    leaked = "" if calibration else f"; or with {options.hint(*first, 'leaked=NAME')} for the share or shots in |2>"
+    return f"{leaked}; or with {options.hint(*first, 'i=NAME', 'q=NAME')} for readout signals"
 
 
 def _for_numbered_columns(

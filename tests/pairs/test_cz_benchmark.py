@@ -180,7 +180,7 @@ def test_exported_waveforms_hold_both_drives_the_flux_and_nine_preparations():
 
 
 def test_cliffords_are_never_played_at_length_0():
-    with pytest.raises(lc.InputError, match="lengths of 1 or more"):
+    with pytest.raises(lc.InputError, match="leave out length 0"):
         lc.export("simulated_pair", out="lrb", pairs="q0_q1", lengths=[0, 4], sequences=1)
     with pytest.raises(lc.InputError, match="leave out length 0"):
         lc.run("simulated_pair", pairs="q0_q1", lengths=[0, 4])

@@ -43,8 +43,6 @@ class PairRunRequest(RunRequest):
         size = self.size(chosen[-1], _SEQUENCES, len(chosen))
         if self.lengths is None and name == PAIR_CLIFFORD.name:
             size = planned.clifford_size(size)
-        if name == PAIR_CLIFFORD.name and 0 in size.lengths:
-            raise InputError("two-qubit Cliffords need lengths of 1 or more, as 0 would lie off their curve")
         return Design(chosen, size)
 
     def estimate(self, rig: Rig, seed: int) -> tuple[list[Design], float]:
