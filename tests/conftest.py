@@ -18,6 +18,11 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """The notebook takes longest by far. If it began last, every other worker would stand idle until it ended."""
+    items.sort(key=lambda item: not item.name.startswith("test_the_notebook_goes"))
+
+
 def pytest_collection_finish():
     """The libraries stay loaded to the end, so the garbage collector need not look through them again and again."""
     gc.freeze()
