@@ -4,12 +4,15 @@ import numpy as np
 
 from leak_control.fitting.diagnostics import MISFIT, Diagnosis
 from leak_control.fitting.estimate import Estimate
-from leak_control.fitting.parameters import DEPOLARISATION, HIDDEN, LEAKAGE, SEEPAGE, TOTAL
+from leak_control.fitting.parameters import DEPOLARISATION, HIDDEN, LEAKAGE, LEAKAGE_AND_SEEPAGE, SEEPAGE, TOTAL
+from leak_control.fitting.seeded import MOST_IN_ONE_LEVEL
 from leak_control.fitting.solution import Solution
 from leak_control.flags import Flag
 
 _NOTABLY_HIDDEN = 0.2  # less may be only the slower return from |3>, even where it reads as leaked
 _CLEARLY_HIDDEN = 3  # standard errors
+_CLEARLY_HIGH = 3  # standard errors, of the plateau above what one level holds
+_SECOND_RATE_SHOWS = 3  # decay constants; up to here a second rate lowers the fitted leakage by under a tenth
 
 _NO_GATE = 0.1  # a gate error this far beyond twice the leakage means that sequences end anywhere
 _LEVELLED_OFF = 5  # decay constants, after which under 1% of the curve's rise is left
@@ -189,7 +192,7 @@ def flags_about_hiding(solution: Solution) -> list[Flag]:
     if solution.data.seeded is None:
         return []
     if not solution.model.hides:
-        advice = "this form cannot allow for leaked population that readout does not see, so it may read low. Use auto."
+        advice = "this form cannot use the sequences that measured levels above |2>, so it may read low. Use auto."
         return [Flag("higher levels", advice)]
     hidden, variance = solution.theta[HIDDEN], solution.likelihood.covariance(solution.theta)[HIDDEN, HIDDEN]
     if hidden < _NOTABLY_HIDDEN or hidden**2 < _CLEARLY_HIDDEN**2 * variance:
@@ -200,3 +203,23 @@ def flags_about_hiding(solution: Solution) -> list[Flag]:
         "allow for it. A pulse that leaves |2> alone, as optimize finds, is quicker to measure."
     )
     return [Flag("higher levels", advice)]
+
+
+def flags_about_plateau(solution: Solution) -> list[Flag]:
+    """For one qubit's curve that was fitted with one rate, and has no seeded sequences to show a second."""
+    model, likelihood = solution.model, solution.likelihood
+    if solution.data.seeded is not None or model.dimension != 2 or model.two_exponentials:
+        return []
+    rates = solution.theta[LEAKAGE_AND_SEEPAGE]
+    if not likelihood.free[SEEPAGE] or rates.sum() * solution.data.length.max() < _SECOND_RATE_SHOWS:
+        return []
+    excess = np.array([1, 0]) - MOST_IN_ONE_LEVEL  # times the rates: L1 - (L1 + L2) / 3
+    covariance = likelihood.covariance(solution.theta)[np.ix_(LEAKAGE_AND_SEEPAGE, LEAKAGE_AND_SEEPAGE)]
+    if excess @ rates <= _CLEARLY_HIGH * np.sqrt(abs(excess @ covariance @ excess)):
+        return []
+    advice = (
+        f"the curve levels off with {rates[0] / rates.sum():.0%} leaked, and a transmon's |2> alone holds at most a "
+        "third. If higher levels are filling, the curve may have two rates, and leakage may read up to a fifth low. "
+        f"Use only lengths up to about {_WELL_BENT / rates.sum():,.0f}, which it affects far less."
+    )
+    return [Flag("high plateau", advice)]

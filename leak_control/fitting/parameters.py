@@ -12,8 +12,8 @@ IMPURITY = 6  # share of the calibration's leaked state that is not leaked
 INITIALLY_LEAKED = 7  # one cause of a run that starts off its calibration
 READOUT_SHIFT = 8  # the other cause: readout has moved since
 TILT = 9  # excess of 1 over 0 per leaked population; free, so that only the calibration sets the scale of leakage
-HIDDEN = 10  # share of leaked population that settles in levels which do not read as leaked; see seeded.py
-LOG_HIDING = 11  # ln(fast - 2·(L1 + L2)), for the rate at which it does. Any slower would be part of the seepage
+HIDDEN = 10  # share of leaked population that soon stops reading as leaked; see seeded.py
+LOG_HIDING = 11  # ln(fast - 2·(L1 + L2)), for the rate at which it stops. Any slower would be part of the seepage
 READOUT = 12  # from here on, PER_READOUT numbers for each calibration
 
 # Positions within one calibration's numbers.

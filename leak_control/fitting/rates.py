@@ -19,6 +19,7 @@ from leak_control.fitting.flags import (
     flags_about_gate,
     flags_about_hiding,
     flags_about_lengths,
+    flags_about_plateau,
     flags_about_residuals,
     leakage_unresolved,
     not_converged,
@@ -76,6 +77,8 @@ def fit_rates(data: Counts, decay: Decay, form: str = AUTO) -> Rates:
     flags = [leakage_unresolved(leakage)] if leakage.low <= 0 else []
     flags += flags_about_counts + flags_about_model + flags_about_bounds
     flags += flags_about_lengths(np.unique(data.length), leakage, seepage, total, assumed)
+    if decay.recovers:  # the paper's protocols take any gates and any number of levels
+        flags += flags_about_plateau(best)
     if decay.returns and not data.calibrations:
         flags.append(UNCALIBRATED_READOUT)
     if _may_hide_misread_1(best):

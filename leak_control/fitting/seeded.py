@@ -1,10 +1,12 @@
 """Sequences that start in |2>. They show what becomes of leaked population, wherever the levels above |2> read.
 
 Let S(j) be how much more of them reads as leaked after j gates than of sequences that start in the qubit. Each gate of
-a benchmark puts L1 into |2>, so its curve is L1 · (S(0) + ... + S(m - 1)), whatever the shape of S. If all leaked
-population is seen, S is one exponential. If some moves up to levels that read as |0> or |1>, S first falls quickly:
+a benchmark puts L1 into |2>, so its curve is L1 · (S(0) + ... + S(m - 1)), whatever the shape of S. With |2> alone,
+S is one exponential. With higher levels it has a fast part too:
 
     S(j) = (1 - hidden) · (1 - L1 - L2)^j + hidden · (1 - fast)^j
+
+That part either moves up to levels that read as |0> or |1>, or returns before the rest settles in higher levels.
 """
 
 from dataclasses import dataclass
@@ -13,6 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leak_control.readout.calibration import Calibration
+
+# Random gates at most spread population evenly, so one leaked level holds no more than this. If a qubit's curve rises
+# further, higher levels are filling. It may then have two rates, and a fit of one reads up to a fifth too low.
+MOST_IN_ONE_LEVEL = 1 / 3
 
 _SHAPE_ERROR = 0.012  # two exponentials only come this near to the three or more that further levels give
 _HALF_WAY = 0.65  # of the fall: a very leaky gate's curve levels off near a third
