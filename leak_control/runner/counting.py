@@ -67,7 +67,8 @@ class Counter:
                 seeded = self._seeded_to_follow(benchmark, part, pipeline)
                 self._count(benchmark, part, shots, partial(pipeline.ready, turn))
                 self.latency = max(self._acquisition.seconds - began - estimate, 0.0)
-                if seeded:
+                # This batch may be the one that shows the need for them, and it may be the last.
+                if seeded := seeded or self._seeded_to_follow(benchmark, part, pipeline):
                     self._measure_seeded(seeded.result(), until)
         for benchmark in benchmarks:
             for observer in self._observers:
@@ -151,6 +152,7 @@ class Counter:
         try:
             batch = self._acquisition.take(CountsBatch, request, measure)
         except LostBatchError:
+            self._higher_levels.lost(benchmark)
             return  # the result's flag names it, and the other batches are fitted without it
         self._batches[benchmark.stage, benchmark.index].append(batch)
         watch.counted(batch.watched)

@@ -1,4 +1,4 @@
-"""Levels above |2>: whether they read as leaked, and if not, sequences that start in |2> to measure what is unseen.
+"""Levels above |2>: whether they are unseen or fill up, and sequences that start in |2> to measure their effect.
 
 check:   π01 - π12 - π23 - read            seeded:   π01 - π12 - random gates - read
 """
@@ -39,7 +39,7 @@ _SEEDED_SHOTS = 20  # few, since sequences differ far more than shots do
 _SEEDED_REPEATS = 4  # of each length in a batch: the fewest that show a spread
 _SHORT_LENGTHS = (2, 8, 32)  # the fast fall may be over by then; longer ones double
 _SHARE_IF_UNSEEN = 0.25  # of a benchmark's time: the unseen share then adds about as much variance as it saves
-_SHARE_FOR_SEEPAGE = 0.08
+_SHARE_IF_SEEN = 0.08  # they then need only give the shape of the return from |2>
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +61,14 @@ class SeededBatch:
 class _Progress:
     """One benchmark's seeded sequences so far: their instrument time, and for each qubit their rows.
 
-    `plateaus` are those of its ordinary sequences.
+    `plateaus` are those of its ordinary sequences. `has_gap` says that a batch of those was lost from the journal.
     """
 
     seconds: float = 0.0
     batches: int = 0
     rows: dict[str, list[NDArray]] = field(default_factory=lambda: defaultdict(list))
     plateaus: dict[str, Plateau] = field(default_factory=lambda: defaultdict(Plateau))
+    has_gap: bool = False
 
 
 class HigherLevels:
@@ -109,14 +110,21 @@ class HigherLevels:
             if readout.tells_leakage and qubit not in batch.misread:
                 plateaus[qubit].add(batch.lengths, leaked_shares(np.asarray(counts), readout)[0])
 
+    def lost(self, benchmark: Benchmark) -> None:
+        """Take note that a batch of ordinary sequences cannot be read back."""
+        self._progress[benchmark.stage, benchmark.index].has_gap = True
+
     def wanted_seconds(self, benchmark: Benchmark, counted: float) -> float:
         """How far the seeded sequences are behind, for a benchmark that has taken `counted` seconds."""
         if not _can_be_seeded(benchmark):
             return 0.0
         progress = self._progress[benchmark.stage, benchmark.index]
-        if not (self.unseen or benchmark.seeded or any(own.too_high for own in progress.plateaus.values())):
+        too_high = any(own.too_high for own in progress.plateaus.values())
+        # A lost batch may be what showed a high plateau. Then only the journal's seeded sequences tell of it.
+        begun_before = progress.has_gap and (progress.batches > 0 or self._prober.is_stored_next("seeded"))
+        if not (self.unseen or benchmark.seeded or too_high or begun_before):
             return 0.0
-        share = _SHARE_IF_UNSEEN if self.unseen else _SHARE_FOR_SEEPAGE
+        share = _SHARE_IF_UNSEEN if self.unseen else _SHARE_IF_SEEN
         return share * counted - progress.seconds
 
     def next_batch(self, benchmark: Benchmark, longest: int) -> SeededBatch:

@@ -1,19 +1,15 @@
-"""Whether more has leaked than |2> alone can hold.
-
-Random gates at most spread population evenly, so with one leaked level the curve levels off at a third or less. If it
-rises further, levels above |2> are filling. The curve may then have two rates, and a fit of one reads up to a fifth
-too low.
-"""
+"""Whether more has leaked than |2> alone can hold, judged during a run and without a fit."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-_MOST_IN_ONE_LEVEL = 1 / 3
+from leak_control.fitting.seeded import MOST_IN_ONE_LEVEL
+
 _LONG = 0.25  # of the longest length; shorter sequences may be far from levelling off
 _FEWEST_SEQUENCES = 12  # long ones; fewer may agree by luck
-_CLEAR = 2  # standard errors; a false alarm only costs a few seeded sequences
+_CLEAR = 2  # standard errors; a false alarm costs a little time and a fit with more parameters, but no bias
 
 
 @dataclass
@@ -27,5 +23,5 @@ class Plateau:
     def add(self, lengths: list[int], shares: NDArray) -> None:
         self.lengths, self.shares = np.append(self.lengths, lengths), np.append(self.shares, shares)
         long = self.shares[self.lengths >= _LONG * self.lengths.max()]
-        if len(long) >= _FEWEST_SEQUENCES and (excess := long.mean() - _MOST_IN_ONE_LEVEL) > 0:
+        if len(long) >= _FEWEST_SEQUENCES and (excess := long.mean() - MOST_IN_ONE_LEVEL) > 0:
             self.too_high |= bool(excess > _CLEAR * long.std(ddof=1) / np.sqrt(len(long)))

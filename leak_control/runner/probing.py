@@ -24,8 +24,12 @@ class Prober:
     def was_skipped(self, label: str) -> bool:
         """Whether the run is being read back, and was begun by a release that took no such probe here."""
         self._readout.recover_from_break(needed=True)  # the calibration after a break is stored before the probe
+        return self._acquisition.next_stored is not None and not self.is_stored_next(label)
+
+    def is_stored_next(self, label: str) -> bool:
+        """Whether the run is being read back, and its next batch is such a probe."""
         stored = self._acquisition.next_stored
-        return stored is not None and not (isinstance(stored, ProbeBatch) and stored.label == label)
+        return isinstance(stored, ProbeBatch) and stored.label == label
 
     def mean_iq(self, player: Player, label: str, program: Program, shots: int) -> NDArray:
         """For [qubit, sequence]: mean I, mean Q and their standard error. It needs no readout calibration."""

@@ -66,7 +66,9 @@ class BenchmarkRequest(Request):
         if lengths is None:
             longest = max(benchmark.longest(shots), 2)
             lengths = tuple(sorted({min(length, longest) for length in benchmark.player.lengths}))
-        if lengths[0] < (1 if benchmark.player.pairs else benchmark.protocol.decay.shortest_length):
+        # At length 0 a pair's recovery is no random Clifford, so that point would lie off the curve.
+        shortest = 1 if benchmark.player.pairs else benchmark.protocol.decay.shortest_length
+        if lengths[0] < shortest:
             name = benchmark.protocol.name
             raise InputError(f"the {name} protocol's curve holds from length 1, so leave out length 0")
         size = Size(lengths, self.sequences or usual_sequences, shots)
