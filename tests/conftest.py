@@ -7,7 +7,6 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import gc
 import signal
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -40,11 +39,11 @@ def own_folder_and_instruments(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def public_data():
+def public_data(pytestconfig):
     folder = os.environ.get("LEAK_CONTROL_PUBLIC_DATA")
     if not folder:
         pytest.skip("LEAK_CONTROL_PUBLIC_DATA does not name the folder of public measurements")
-    return Path(folder)
+    return pytestconfig.invocation_params.dir / folder  # the test itself works in another folder
 
 
 @pytest.fixture

@@ -1,9 +1,7 @@
 """However a table was saved, it gives the clean table's numbers."""
 
-import os
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -124,9 +122,8 @@ def test_a_small_text_table_loads_no_heavy_library(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", script, tmp_path / "a.csv"]).strip() == b""
 
 
-@pytest.mark.skipif("LEAK_CONTROL_PUBLIC_DATA" not in os.environ, reason="LEAK_CONTROL_PUBLIC_DATA is not set")
-def test_public_tables_read_as_numpy_reads_them():
-    paths = sorted(Path(os.environ["LEAK_CONTROL_PUBLIC_DATA"]).glob("*/*.csv"))
+def test_public_tables_read_as_numpy_reads_them(public_data):
+    paths = sorted(public_data.glob("*/*.csv"))
     assert paths
     for path in paths:
         expected = np.loadtxt(path, delimiter=",", skiprows=1, unpack=True)
