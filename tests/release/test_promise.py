@@ -18,7 +18,10 @@ FLAGS = """leakage unresolved, seepage unresolved, lengths too short, lengths to
 drift, correlated sequences, one sequence a length, uncalibrated readout, one target, misread |1>, impure calibration,
 baseline off the calibration, not a gate, fit failed, sequences left out, below the reference, population is lost,
 length 0 left out, sign not cancelled, incomplete, precision not reached, not measured again, points skipped,
-best at the edge, poor gate, no gain, gate got worse, inverted Q, not calibrated"""
+best at the edge, poor gate, no gain, gate got worse, inverted Q, not calibrated, high plateau, not converged,
+readout calibration failed, off the clouds, short reset, mapped readout, higher levels, missing unit, journal damaged,
+noise from scatter, table note, two qubits, gate-dependent noise, above the floor, calibration failed,
+leaky single-qubit gates, coupler unseen, no gate error"""
 
 present = cache(surface)
 
