@@ -200,7 +200,7 @@ def flags_about_hiding(solution: Solution) -> list[Flag]:
     advice = (
         f"the gates move leaked population on to levels above |2>, so about {hidden:.0%} of it stops reading as leaked "
         "much sooner than the rest. Sequences that start in |2> measured that, and the rates and their intervals "
-        "allow for it. A pulse that leaves |2> alone, as optimize finds, is quicker to measure."
+        "allow for it. A pulse that leaves |2> alone is quicker to measure, and optimize prefers one."
     )
     return [Flag("higher levels", advice)]
 
